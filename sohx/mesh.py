@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sohx.backends import Backend
-from sohx.backends.operations import Cell, Fill, GhostLine, Launch, Operation
+from sohx.backends.operations import Cell, Exchange, Fill, GhostLine, Launch, Operation
 from sohx.backends.storage import GHOSTS, Field, Region, Total, X, Y
 from sohx.ranks import Ranks
 
@@ -122,7 +122,7 @@ class Mesh:
         other = self.ranks.rank + (1 if end else -1)
         return other % self.ranks.size if self.periodic[Y] or 0 <= other < self.ranks.size else None
 
-    def _exchange(self, fields: list[Field], width: int) -> Operation:
+    def _exchange(self, fields: list[Field], width: int) -> Exchange:
         """Trade the outermost rows of the slab with the ranks on either side, all fields in one message."""
         backend, layout, ny = self.backend, self.layout, self.layout.ny
 
@@ -153,4 +153,4 @@ class Mesh:
             for field, _, target, _, incoming in parts:
                 field.data[target] = backend.from_host(incoming)
 
-        return exchange
+        return Exchange(tuple(fields), exchange)

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from sohx.backends.base import Backend, Program
-from sohx.backends.native.programs import NativeField, NativeProgram
+from sohx.backends.native.programs import NativeField, NativeOperation, native_steps
 from sohx.backends.native.threads import MOST_THREADS
 from sohx.backends.operations import Operations, flatten
 from sohx.backends.storage import Field, Layout
@@ -30,10 +30,10 @@ class NumbaBackend(Backend):
         )
 
     def program(self, operations: Operations) -> Program:
-        steps: list[Any] = []
-        for on_host, run_of in groupby(flatten(operations), callable):
+        steps: list[Program] = []
+        for native, run_of in groupby(flatten(operations), lambda op: isinstance(op, NativeOperation)):
             alike: list[Any] = list(run_of)
-            steps += alike if on_host else [NativeProgram(alike, self.threads)]
+            steps += native_steps(alike, self.threads) if native else alike
 
         def run() -> None:
             for step in steps:

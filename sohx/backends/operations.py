@@ -134,6 +134,17 @@ class Fill:
     lines: tuple[GhostLine, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """A host step that reads only the outermost rows of `fields` and writes only their ghost rows."""
+
+    fields: tuple[Field, ...]
+    trade: Callable[[], None]
+
+    def __call__(self) -> None:
+        self.trade()
+
+
 # A plain function is a step too: the host calls it at that point of the program.
 Operation = Launch | Fill | Callable[[], None]
 Operations = Operation | Iterable["Operations"]

@@ -2,13 +2,15 @@
 
 import struct
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from sohx.backends.base import Program
 from sohx.backends.native import runtime
 from sohx.backends.native.compiler import compile_kernel
 from sohx.backends.native.threads import team
-from sohx.backends.operations import Fill, Launch
+from sohx.backends.operations import Exchange, Fill, Launch
 from sohx.backends.storage import GHOSTS, Field, Layout, Parameter, Region, Total
 from sohx.backends.tracing import Trace
 
@@ -17,6 +19,8 @@ _WORK_PER_THREAD = 40_000  # operations below which handing rows to another core
 _CACHED_CELLS = 60_000  # smaller grids stay in cache from one pass to the next as it is
 _BAND_CELLS = 6_000
 _LAG = GHOSTS  # no stencil reaches further
+
+NativeOperation = Launch | Fill | Exchange
 
 
 class NativeField(Field):
@@ -63,6 +67,12 @@ class _Pass:
     trace: Trace | None = None
     calls: list[list[int]] = field(default_factory=list)  # kind, function, table
     finishes: list[list[int]] = field(default_factory=list)
+    exchanges: list[Exchange] = field(default_factory=list)
+
+    def can_fill(self, target: Field) -> bool:
+        written = self.trace is not None and target in self.trace.stores
+        sent = any(target in exchange.fields for exchange in self.exchanges)
+        return written and not sent and self.region == self.layout.interior
 
     def can_follow(self, earlier: list["_Pass"]) -> bool:
         """Whether it can trail the earlier passes over the same rows by a fixed number of them."""
@@ -74,39 +84,41 @@ class _Pass:
         return not any(total in reduced for total in (*self.trace.scalars, *self.trace.reductions))
 
 
-class NativeProgram:
-    """Launches and fills that run with one call from Python."""
+def native_steps(operations: list[NativeOperation], threads: int) -> list[Program]:
+    """The calls from Python that run these operations: just one, unless there are exchanges among them."""
+    return _Tables(operations, threads).steps
 
-    def __init__(self, operations: list[Launch | Fill], threads: int) -> None:
+
+class _Tables:
+    def __init__(self, operations: list[NativeOperation], threads: int) -> None:
         self._threads = threads
         self._kept: list[object] = [operations]  # the tables hold bare addresses of all this
         self._stages: list[list[int]] = []
-        passes: list[_Pass] = []
-        for operation in operations:
-            if isinstance(operation, Launch):
-                passes.append(self._launch(operation))
-                continue
-            layout, last = operation.field.layout, passes[-1] if passes else None
-            if not (
-                last
-                and last.trace
-                and operation.field in last.trace.stores
-                and last.region == layout.interior
-            ):
-                passes.append(_Pass(layout, layout.interior))
-            passes[-1].calls += self._fill(operation)
+        self.steps: list[Program] = []
         chain: list[_Pass] = []
-        for following in passes:
+        for following in self._passes(operations):
             if chain and not (self._has_room(following, len(chain)) and following.can_follow(chain)):
                 self._add_chain(chain)
                 chain = []
             chain.append(following)
         self._add_chain(chain)
-        stages = self._table([word for stage in self._stages for word in stage])
-        self._arguments = stages, len(self._stages), max(stage[2] for stage in self._stages)
+        self._end_step()
 
-    def __call__(self) -> None:
-        team.run(*self._arguments)
+    def _passes(self, operations: list[NativeOperation]) -> list[_Pass]:
+        passes: list[_Pass] = []
+        for operation in operations:
+            if isinstance(operation, Launch):
+                passes.append(self._launch(operation))
+            elif isinstance(operation, Fill):
+                if not (passes and passes[-1].can_fill(operation.field)):
+                    passes.append(_Pass(operation.field.layout, operation.field.layout.interior))
+                passes[-1].calls += self._fill(operation)
+            else:
+                layout = operation.fields[0].layout
+                if not passes or passes[-1].layout != layout:
+                    passes.append(_Pass(layout, layout.interior))
+                passes[-1].exchanges.append(operation)
+        return passes
 
     def _has_room(self, following: _Pass, place: int) -> bool:
         layout = following.layout
@@ -122,15 +134,35 @@ class NativeProgram:
             work = region.shape[0] * region.shape[1] * (len(trace.nodes) if trace else 0)
             shares = max(1, min(self._threads, region.shape[0], work // _WORK_PER_THREAD))
             self._add_stage(region, shares, calls[0], runtime.WHOLE)
+            self._add_exchanges(chain[0])
         else:
             together = [call for link in calls for call in link]
             self._add_stage(layout.interior, self._threads, together, max(1, _BAND_CELLS // layout.nx))
-            for link in calls:
-                self._add_stage(layout.interior, self._threads, link, runtime.RIMS)
+            # Only the rims read ghost rows, so an exchange need not break the chain.
+            for link, own in zip(chain, calls, strict=True):
+                self._add_stage(layout.interior, self._threads, own, runtime.RIMS)
+                self._add_exchanges(link)
         if finishes := [[*call, 0, 0, 1] for link in chain for call in link.finishes]:
             self._add_stage(Region(0, 1, 0, 1), 1, finishes, runtime.WHOLE)
 
+    def _add_exchanges(self, done: _Pass) -> None:
+        if done.exchanges:
+            self._end_step()
+            self.steps += done.exchanges
+
+    def _end_step(self) -> None:
+        if stages := self._stages:
+            table = self._table([word for stage in stages for word in stage])
+            self.steps.append(partial(self._run, table, len(stages), max(stage[2] for stage in stages)))
+            self._stages = []
+
+    def _run(self, stages: int, count: int, shares: int) -> None:
+        """A method, so that each step keeps the tables alive."""
+        team.run(stages, count, shares)
+
     def _add_stage(self, region: Region, shares: int, calls: list[list[int]], band: int) -> None:
+        if not calls:
+            return
         table = self._table([word for call in calls for word in call])
         self._stages.append([region.first_row, region.end_row, shares, table, len(calls), band])
 
