@@ -71,9 +71,11 @@ class Mesh:
         high, tall = low if high is None else high, Y in self.axes
         return Region(-low * tall, self.layout.ny + high * tall, -low, self.layout.nx + high)
 
-    def launch(self, kernel: Callable[[Cell], None], region: Region | None = None) -> Launch:
-        """The step that runs a kernel on this rank's cells, or on a region."""
-        return Launch(kernel, self.layout, region or self.layout.interior, self.dtype)
+    def launch(
+        self, kernel: Callable[[Cell], None], region: Region | None = None, *, tiles: Field | None = None
+    ) -> Launch:
+        """The step that runs a kernel on this rank's cells, on a region, or on some tiles."""
+        return Launch(kernel, self.layout, region or self.layout.interior, self.dtype, tiles)
 
     def fill(self, fields: Mapping[Field, Edges], width: int = GHOSTS) -> list[Operation]:
         """The steps that fill `width` ghost lines, corners too, of fields of one dtype."""

@@ -21,7 +21,7 @@ class NumbaBackend(Backend):
 
     name = "numba"
     xp = np
-    compiles = True
+    compiles = skips_tiles = True
     alignment = 16
 
     def __init__(self, threads: int | None = None) -> None:

@@ -43,6 +43,7 @@ class Evaluator:
         self.known: dict[Any, Any] = {}
         self.stores: dict[Field, Any] = {}
         self.reductions: dict[Total, Any] = {}
+        self.marks: dict[Field, Any] = {}
 
     def load(self, field: Field, position: Position) -> Any:
         raise NotImplementedError
@@ -95,15 +96,23 @@ class Cell:
         """Make `total` the sum or maximum of `value` over the launch."""
         self._evaluator.reductions[total] = value
 
+    def mark(self, tiles: Field, condition: Any) -> None:
+        """Set to 1, in a map of tiles, each tile in which `condition` holds for some cell."""
+        self._evaluator.marks[tiles] = condition
+
 
 @dataclass(frozen=True, eq=False)
 class Launch:
-    """Run `kernel(cell)` over a region. Parameters and totals are read in `dtype`."""
+    """Run `kernel(cell)` over a region, or over the `tiles` of it that are set in a map.
+
+    Parameters and totals are read in `dtype`.
+    """
 
     kernel: Callable[[Cell], None]
     layout: Layout
     region: Region
     dtype: np.dtype
+    tiles: Field | None = None
 
 
 @dataclass(frozen=True, eq=False)

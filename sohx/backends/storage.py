@@ -8,6 +8,7 @@ import numpy as np
 
 GHOSTS = 2
 X, Y = 0, 1
+TILE = 16, 4  # cells along x and y. A map of tiles is a float32 field with one number, 0 or 1, for each
 
 
 class Region(NamedTuple):

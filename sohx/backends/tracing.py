@@ -137,7 +137,8 @@ class Trace(Evaluator):
             total: value if isinstance(value, Node) else self.typed(value, self.dtype)
             for total, value in self.reductions.items()
         }
-        for field in self.stores:
+        self.tiles = launch.tiles
+        for field in (*self.stores, *self.marks, *([self.tiles] if self.tiles else [])):
             self.field_number(field)
         self.nodes = self._needed()
         for node in self.nodes:
@@ -182,7 +183,9 @@ class Trace(Evaluator):
         return self.node(op, (a, b), "bool" if op in _COMPARISONS else a.dtype)
 
     def _needed(self) -> list[Node]:
-        wanted = {node.number for node in (*self.stores.values(), *self.reductions.values())}
+        wanted = {
+            node.number for node in (*self.stores.values(), *self.reductions.values(), *self.marks.values())
+        }
         for node in reversed(self.made.values()):
             if node.number in wanted:
                 wanted.update(arg.number for arg in node.args)

@@ -12,10 +12,10 @@ _MOST_ITERATIONS = 60  # Newton goes on from wherever they end
 
 
 class ConjugateGradients:
-    """Solves (D + L) x = r on the finest level, and sets `result` = `start` + unit · x."""
+    """Solves (D + L) x = r on the finest level's active tiles, and adds unit · x to `result`."""
 
-    def __init__(self, multigrid: Multigrid, start: Field, result: Field) -> None:
-        self.multigrid, self.start, self.result = multigrid, start, result
+    def __init__(self, multigrid: Multigrid, result: Field) -> None:
+        self.multigrid, self.result = multigrid, result
         self.level = multigrid.levels[0]
         self.mesh = self.level.mesh
         self.direction = self.mesh.field()
@@ -45,9 +45,13 @@ class ConjugateGradients:
 
         def prepare(cell: Cell) -> None:
             cell[level.sweep] = cell[level.rhs] * level.set_diagonal(cell, cell[level.diagonal])
-            cell[self.result] = cell[self.start]
 
-        return [self.mesh.launch(prepare), self.multigrid.hand_down_diagonal(depth)]
+        return [
+            level.clear_dropped(self.direction),
+            level.launch(prepare),
+            [coarse.clear_dropped() for coarse in self.multigrid.levels[1:]],
+            self.multigrid.hand_down_diagonal(depth),
+        ]
 
     def _iteration(self, depth: int) -> Operations:
         level, mesh, direction = self.level, self.mesh, self.direction
@@ -76,10 +80,10 @@ class ConjugateGradients:
         return [
             self.multigrid.cycle(depth, measure_fit),
             mesh.combine(fit),
-            mesh.launch(turn),
+            level.launch(turn),
             level.fill(direction),
             level.with_product(direction, measure_curvature, krylov=True),
             mesh.combine(curvature),
-            mesh.launch(advance),
+            level.launch(advance),
             mesh.combine(residual),
         ]

@@ -1,11 +1,13 @@
 """One V-cycle for (D + L) x = r, with D diagonal: the preconditioner of conjugate gradients."""
 
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from sohx.backends.laplacian import sum_of
-from sohx.backends.operations import Cell, Operations
+from sohx.backends.operations import Cell, Launch, Operations
 from sohx.backends.storage import Field, Inline, Region
+from sohx.elliptic.focus import Tiles
 from sohx.elliptic.hierarchy import Tier
 
 # Chebyshev weights for two Jacobi sweeps that damp the upper three quarters of the spectrum of L.
@@ -16,8 +18,8 @@ _SMOOTHABLE = 8.0  # a level on which L outweighs D by less than this needs no c
 class Level:
     """The fields of one level. A cycle starts from `rhs` and the first sweep, and ends in `solution`."""
 
-    def __init__(self, tier: Tier) -> None:
-        self.tier, self.mesh, self.operator = tier, tier.mesh, tier.operator
+    def __init__(self, tier: Tier, tiles: Tiles | None) -> None:
+        self.tier, self.mesh, self.operator, self.tiles = tier, tier.mesh, tier.operator, tiles
         self.rhs, self.diagonal, self.solution, self.sweep = (self.mesh.field() for _ in range(4))
         # Compiled sweeps are bound by memory, so they divide afresh rather than read a stored inverse.
         self._stored = [] if self.mesh.backend.compiles else [self.mesh.field() for _ in _WEIGHTS]
@@ -26,10 +28,24 @@ class Level:
         ]
         # Its ghost cells stay zero, so a coarse cell with a child missing adds nothing for it.
         self.spare = self.mesh.field()
-        self.pinning: Field | Inline = self.spare
-        if self.operator.links is None and not self._stored:
-            self.pinning = Inline(lambda cell: self._pinning(cell, cell[self.diagonal]))
+        self.pinning: Field | Inline = Inline(lambda cell: self._pinning(cell, cell[self.diagonal]))
+        if self.operator.links is not None or self._stored:
+            self.pinning = self.mesh.field() if tiles else self.spare
         self.slab_field = None if tier.slab is None else tier.slab.field()
+
+    def launch(self, kernel: Callable[[Cell], None]) -> Launch:
+        return self.mesh.launch(kernel, tiles=self.tiles.active if self.tiles else None)
+
+    def clear_dropped(self, *others: Field) -> Operations:
+        """The steps that hold x = 0 in tiles that are no longer active, as their neighbours still read it."""
+
+        def clear(cell: Cell) -> None:
+            for field in (self.solution, self.sweep, self.spare, *others):
+                cell[field] = 0.0
+            if isinstance(self.pinning, Field):
+                cell[self.pinning] = self.operator.diagonal(cell)
+
+        return self.mesh.launch(clear, tiles=self.tiles.dropped) if self.tiles else []
 
     def fill(self, field: Field) -> Operations:
         return self.mesh.fill({field: self.tier.edges}, self.operator.reach)
@@ -39,8 +55,8 @@ class Level:
         inverses = self._inverses(cell, diagonal)
         for field, inverse in zip(self._stored, inverses, strict=False):
             cell[field] = inverse
-        if self.pinning is self.spare:
-            cell[self.spare] = self._pinning(cell, diagonal)
+        if isinstance(self.pinning, Field):
+            cell[self.pinning] = self._pinning(cell, diagonal)
         return inverses[0]
 
     def set_rhs(self, cell: Cell, rhs: Any) -> None:
@@ -64,7 +80,7 @@ class Level:
         steps, product = self.mesh.backend.product(self.operator, u, krylov=krylov)
         return [
             steps,
-            self.mesh.launch(lambda cell: use(cell, cell[self.diagonal] * cell[u] + cell[product])),
+            self.launch(lambda cell: use(cell, cell[self.diagonal] * cell[u] + cell[product])),
         ]
 
     def smooth(
@@ -81,8 +97,8 @@ class Level:
 class Multigrid:
     """Aggregation multigrid that goes only as deep as the stiffness of the jam calls for."""
 
-    def __init__(self, tiers: list[Tier]) -> None:
-        self.levels = [Level(tier) for tier in tiers]
+    def __init__(self, tiers: list[Tier], tiles: list[Tiles]) -> None:
+        self.levels = [Level(tier, own) for tier, own in zip_longest(tiers, tiles)]
 
     def depth(self, stiffness: float) -> int:
         """How many coarser levels to visit if, on the finest, L outweighs D by at most `stiffness`."""
@@ -142,7 +158,7 @@ class Multigrid:
             return sum_of([cell.at(child)[source] for child in coarsening.children()])
 
         if slab is None or part is None:
-            return coarse.mesh.launch(lambda cell: take(cell, added(cell)))
+            return coarse.launch(lambda cell: take(cell, added(cell)))
 
         def add_own_rows(cell: Cell) -> None:
             cell[part] = added(cell)
@@ -163,10 +179,10 @@ class Multigrid:
             cell[fine.solution] = cell[fine.solution] + cell.at(coarsening.parent())[part or coarse.solution]
 
         if slab is None or part is None:
-            return fine.mesh.launch(correct)
+            return fine.launch(correct)
         own_rows = Region(slab.rows.start, slab.rows.stop, 0, slab.layout.nx)
 
         def keep_own_rows() -> None:
             slab.backend.write(part, slab.backend.read(coarse.solution, own_rows))
 
-        return [keep_own_rows, fine.mesh.launch(correct)]
+        return [keep_own_rows, fine.launch(correct)]

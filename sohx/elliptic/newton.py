@@ -12,6 +12,7 @@ from sohx.backends.operations import Cell, Operations
 from sohx.backends.storage import GHOSTS, Field, Parameter
 from sohx.domain import Domain
 from sohx.elliptic.conjugate_gradients import ConjugateGradients
+from sohx.elliptic.focus import Focus
 from sohx.elliptic.hierarchy import build_tiers
 from sohx.elliptic.multigrid import Multigrid
 from sohx.pressure import SplitPressure
@@ -21,6 +22,8 @@ _QUICK_ITERATIONS = 8  # after these, each cell's own equation is solved with mo
 _RESIDUAL_SCALE = 1e6  # centres residuals, and their squares, in the range of float32
 _SOFTEST = 1e-12  # 1 / D in vacuum, where dρ/dp is infinite
 _LOOSEST, _TIGHTEST = 0.25, 0.005  # what a linear solve may leave of the residual
+# A tile is left alone while its residuals are below this share of the tolerance, and L below this share of D.
+_SETTLED, _SOFT = 0.1, 0.1
 _NEARLY_SOLVED = 1e-4  # a residual, in units of ρ*, below which every cell is close to its own root
 
 
@@ -52,10 +55,13 @@ class PressureSolver:
         self.rhs, self.pressure = rhs, pressure
         self.trial, self.density, self.crowding = scratch
         self.k, self._corner = Parameter(), Parameter()
-        multigrid = Multigrid(build_tiers(domain, reach))
+        tiers = build_tiers(domain, reach)
+        self.focus = focus = Focus(tiers) if Focus.pays(domain) else None
+        self._refocus = domain.backend.program(focus.update() if focus else [])
+        multigrid = Multigrid(tiers, focus.levels if focus else [])
         self.level = multigrid.levels[0]
         self.operator = self.level.operator
-        self._linear = ConjugateGradients(multigrid, pressure, self.trial)
+        self._linear = ConjugateGradients(multigrid, self.trial)
         self._totals = domain.backend.totals(error="max", residual="max", stiffness="max")
         self._roundoff = float(np.finfo(domain.dtype).eps)
         self._first = self._relaxation(tangent=False, estimate=True, iterations=1)
@@ -84,6 +90,7 @@ class PressureSolver:
             progress = totals["residual"] / last_residual if last_residual else 1.0
             forcing = min(max(0.5 * progress**1.5, _TIGHTEST), _LOOSEST)
             target, last_residual = totals["residual"] * max(forcing, 0.3 / error), totals["residual"]
+            self._refocus()
             linear_iterations += self._linear.solve(target, totals["stiffness"])
             if iteration >= _QUICK_ITERATIONS:
                 self._careful()
@@ -109,13 +116,17 @@ class PressureSolver:
 
     def _relaxation(self, *, tangent: bool, estimate: bool, iterations: int) -> Program:
         """Solve each cell's own equation with its neighbours held, then measure what is left."""
-        domain, totals = self.domain, self._totals
+        domain, totals, focus = self.domain, self._totals, self.focus
+        solved, measured = (focus.active, focus.disturbed) if focus and tangent else (None, None)
         return domain.backend.program(
             [
+                focus.forget() if focus else [],
                 self.level.fill(self.trial) if tangent else [],
-                domain.launch(lambda cell: self._solve_cell(cell, tangent, estimate, iterations)),
+                domain.launch(
+                    lambda cell: self._solve_cell(cell, tangent, estimate, iterations), tiles=solved
+                ),
                 self.level.fill(self.pressure),
-                domain.launch(self._measure),
+                domain.launch(self._measure, tiles=measured),
                 domain.combine(totals["error"], totals["residual"], totals["stiffness"]),
             ]
         )
@@ -167,7 +178,10 @@ class PressureSolver:
         allowed = volume * xp.minimum(0.25 * (rho_max - rho), self.tolerance * rho_max)
         noise: Any = (4 * self._roundoff) * (rho_max + (2 * k * links) * cell[self.pressure])
         scaled = xp.astype(residual * (_RESIDUAL_SCALE / rho_max), xp.float32)
-        cell[self.level.rhs] = scaled
-        cell.reduce(self._totals["error"], abs(residual) / xp.maximum(allowed, noise))
+        cell[self.level.rhs], cell[self.trial] = scaled, cell[self.pressure]
+        error, stiffness = abs(residual) / xp.maximum(allowed, noise), links / cell[self.level.diagonal]
+        if self.focus:
+            cell.mark(self.focus.wanted, (error > _SETTLED) | (stiffness > _SOFT))
+        cell.reduce(self._totals["error"], error)
         cell.reduce(self._totals["residual"], abs(scaled))
-        cell.reduce(self._totals["stiffness"], links / cell[self.level.diagonal])
+        cell.reduce(self._totals["stiffness"], stiffness)

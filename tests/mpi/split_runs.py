@@ -28,6 +28,9 @@ def scenarios():
             grid = sohx.Grid(33, ny, boundary=boundary)
             yield f"{scheme} {name}", sohx.SOH(pressure=stiff), grid, start, {"scheme": scheme}
     yield "large", sohx.SOH(pressure=stiff), sohx.Grid(330, 301), start, {}
+    # Large enough for tiles and chained loops, with small jams that cross the cuts and the sides.
+    herds = {"rho": lambda x, y: 0.1 + 0.89 * (np.cos(6 * np.pi * x) * np.cos(12 * np.pi * y) > 0.7)}
+    yield "herds", sohx.SOH(pressure=stiff), sohx.Grid(500, 497), start | herds, {}
     yield "numpy", sohx.SOH(), sohx.Grid(20, 19, boundary="open"), start, {"backend": "numpy"}
     yield (
         "classical",

@@ -7,8 +7,10 @@ per-row results. Reducing row by row makes the result independent of how rows ar
 
 import math
 import struct
+from itertools import product
 
 from sohx.backends.operations import HERE, Index, Position
+from sohx.backends.storage import TILE, Field, X, Y
 from sohx.backends.tracing import Node, Trace
 
 _TYPES = {"float64": "double", "float32": "float", "bool": "i1"}
@@ -26,8 +28,8 @@ def _literal(value: float) -> str:
 class LoopWriter:
     """The text of one kernel. Uniform values are computed once, ahead of the loop."""
 
-    def __init__(self, trace: Trace, vector_bytes: int, x86: bool) -> None:
-        self.trace, self.x86 = trace, x86
+    def __init__(self, trace: Trace, vector_bytes: int, x86: bool, prefetch: bool) -> None:
+        self.trace, self.x86, self.prefetch = trace, x86, prefetch
         wide = any(node.dtype == "float64" and not node.uniform for node in trace.nodes)
         self.lanes = vector_bytes // (8 if wide else 4)
         self.lines: list[str] = []
@@ -47,7 +49,7 @@ class LoopWriter:
 
     def _entry(self) -> None:
         trace = self.trace
-        self.lines.append("entry:")
+        self.lines += ["entry:", "%nowhere = alloca float"]
         if self.x86:
             self.declarations |= {f"declare void @llvm.x86.sse.{op}mxcsr(ptr)" for op in ("st", "ld")}
             self.lines += ["%saved = alloca i32", "%mode = alloca i32"]
@@ -76,6 +78,11 @@ class LoopWriter:
             if (number, index) not in self.rows:
                 offset = self._emit(f"mul i64 {self._index('%j', index)}, {self.pitches[number]}")
                 self.rows[number, index] = self._element(number, self.origins[number], offset)
+        self.tile_rows: dict[Field, str] = {}
+        for tiles in (*trace.marks, *([trace.tiles] if trace.tiles else [])):
+            number = trace.field_number(tiles)
+            offset = self._emit(f"mul i64 {self._tile_index('%j', Y)}, {self.pitches[number]}")
+            self.tile_rows[tiles] = self._element(number, self.origins[number], offset)
         self.lines.append("br label %column")
 
     def _columns(self) -> None:
@@ -84,19 +91,42 @@ class LoopWriter:
         for n, (total, node) in enumerate(trace.reductions.items()):
             start = self._neutral(total.kind, node.dtype)
             self.lines.append(f"%held{n} = phi {self._type(node)} [{start}, %row], [%total{n}, %column_end]")
+        self.lines.append(f"%next_i = add i64 %i, {lanes}")
+        if trace.tiles:
+            flag = self._emit(f"load i32, ptr {self._tile_address(trace.tiles)}")
+            self.lines += [
+                f"br i1 {self._emit(f'icmp ne i32 {flag}, 0')}, label %work, label %column_end",
+                "work:",
+            ]
+        if self.prefetch:
+            self._prefetch()
         for node in trace.nodes:
             if not node.uniform:
                 self.vectors[node.number] = self._compute(node, vector=True)
-        self.lines.append(f"%next_i = add i64 %i, {lanes}")
         inside = self._emit(f"icmp sge i64 %i, {self.first}"), self._emit(f"icmp sle i64 %next_i, {self.end}")
         self.lines.append(f"br i1 {self._emit(f'and i1 {inside[0]}, {inside[1]}')}, label %full, label %edge")
         full, edge = self._finish_vector("full"), self._finish_vector("edge")
         self.lines.append("column_end:")
         for n, node in enumerate(trace.reductions.values()):
-            self.lines.append(f"%total{n} = phi {self._type(node)} [{full[n]}, %full], [{edge[n]}, %edge]")
+            ways = f"[{full[n]}, %full], [{edge[n]}, %edge]" + f", [%held{n}, %column]" * bool(trace.tiles)
+            self.lines.append(f"%total{n} = phi {self._type(node)} {ways}")
         self.lines.append(
             f"br i1 {self._emit(f'icmp slt i64 %next_i, {self.end}')}, label %column, label %row_end"
         )
+
+    def _prefetch(self) -> None:
+        """Ask for what the next row will be first to touch. The processor cannot foresee the ends of tiles."""
+        trace = self.trace
+        self.declarations.add("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
+        places = [(trace.field_number(field), HERE) for field in trace.stores]
+        places += [node.detail for node in trace.nodes if node.op == "load"]
+        for number, position in dict(sorted(places, key=lambda place: place[1][Y].offset)).items():
+            wide, tall = (1 + (index.kind == "child") for index in position)
+            for rows, vectors in product(range(1, 1 + tall), range(wide)):
+                down = self._emit(f"mul i64 {self.pitches[number]}, {rows}")
+                offset = self._emit(f"add i64 {down}, {vectors * self.lanes}")
+                address = self._element(number, self._address(number, position), offset)
+                self.lines.append(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
 
     def _finish_vector(self, label: str) -> list[str]:
         """Store and reduce. At the edge of the region, lanes outside it keep what they held."""
@@ -108,6 +138,15 @@ class LoopWriter:
             if mask:
                 value = self._select(mask, kind, value, self._emit(f"load {kind}, ptr {address}, align 4"))
             self.lines.append(f"store {kind} {value}, ptr {address}, align 4")
+        for tiles, node in self.trace.marks.items():
+            kind, value = self._type(node), self.vectors[node.number]
+            value = self._emit(f"and {kind} {value}, {mask}") if mask else value
+            found = self._emit(
+                f"icmp ne i{self.lanes} {self._emit(f'bitcast {kind} {value} to i{self.lanes}')}, 0"
+            )
+            # Threads may share a tile, so an unmarked one is not written at all.
+            address = self._select(found, "ptr", self._tile_address(tiles), "%nowhere")
+            self.lines.append(f"store float 1.0, ptr {address}")
         totals = []
         for n, (total, node) in enumerate(self.trace.reductions.items()):
             kind, value = self._type(node), self.vectors[node.number]
@@ -178,6 +217,12 @@ class LoopWriter:
 
     def _address(self, number: int, position: Position) -> str:
         return self._element(number, self.rows[number, position[1]], self._index("%i", position[0]))
+
+    def _tile_address(self, tiles: Field) -> str:
+        return self._element(self.trace.field_number(tiles), self.tile_rows[tiles], self._tile_index("%i", X))
+
+    def _tile_index(self, index: str, axis: int) -> str:
+        return self._emit(f"ashr i64 {index}, {TILE[axis].bit_length() - 1}")
 
     def _element(self, number: int, base: str, offset: str) -> str:
         kind = _TYPES[self.trace.fields[number].dtype.name]

@@ -17,6 +17,7 @@ from sohx.backends.tracing import Trace
 _SLACK = 128  # cells before and after a field, which lanes outside the region may read
 _WORK_PER_THREAD = 40_000  # operations below which handing rows to another core costs more than it saves
 _CACHED_CELLS = 60_000  # smaller grids stay in cache from one pass to the next as it is
+_PREFETCHED_CELLS = 120_000
 _BAND_CELLS = 6_000
 _LAG = GHOSTS  # no stencil reaches further
 
@@ -175,9 +176,8 @@ class _Tables:
         words += [row.ctypes.data - 8 * region.first_row for row in partials]
         self._kept += [partials, trace.fields, trace.scalars, list(trace.reductions)]
 
-        made = _Pass(
-            launch.layout, region, trace, [[runtime.KERNEL, compile_kernel(trace), self._table(words)]]
-        )
+        code = compile_kernel(trace, prefetch=region.shape[0] * region.shape[1] >= _PREFETCHED_CELLS)
+        made = _Pass(launch.layout, region, trace, [[runtime.KERNEL, code, self._table(words)]])
         for total, row in zip(trace.reductions, partials, strict=True):
             table = self._table([row.ctypes.data, len(row), _scalar_address(total)])
             made.finishes.append([runtime.SUM if total.kind == "sum" else runtime.MAXIMUM, 0, table])

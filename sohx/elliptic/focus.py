@@ -1,0 +1,83 @@
+"""Which tiles a Newton step works on: the jams, and free flow only until it is solved.
+
+Leaving out the solved parts of a jam too would cost more steps than it saves, as a jam carries a correction
+from end to end.
+"""
+
+from functools import partial, reduce
+from itertools import accumulate
+
+from sohx.backends.operations import HERE, Cell, Operations, Position
+from sohx.backends.storage import TILE, Field, X, Y
+from sohx.elliptic.hierarchy import LINEAR_DTYPE, Coarsening, Tier
+from sohx.mesh import Edge, Mesh
+
+# Per rank, for tiles to repay their upkeep.
+_FEWEST_CELLS, _FEWEST_COARSE_CELLS = 60_000, 10_000
+
+
+class Tiles:
+    """Of one level: maps of the `active` tiles, and of those `dropped` since the last Newton step."""
+
+    def __init__(self, cells: Mesh) -> None:
+        columns = -(-cells.sizes[X] // TILE[X])
+        cuts = [0, *accumulate(-(-rows // TILE[Y]) for rows in cells.row_counts)]
+        self.mesh = Mesh(cells.backend, cells.ranks, LINEAR_DTYPE, columns, cuts, cells.periodic)
+        self.active, self.dropped = self.mesh.field(), self.mesh.field()
+        # So that the first step clears whatever it leaves out.
+        self.active.data[self.mesh.layout.window(self.mesh.layout.interior)] = 1
+
+    def choose(self, source: Field, positions: list[Position], cell: Cell) -> None:
+        now = reduce(cell.xp.maximum, [cell.at(position)[source] for position in positions])
+        cell[self.dropped] = cell[self.active] * (1 - now)
+        cell[self.active] = now
+
+
+class Focus:
+    """The solver marks the tiles that are `wanted`. `disturbed` are the active ones and their neighbours."""
+
+    def __init__(self, tiers: list[Tier]) -> None:
+        self._tiers = tiers
+        self.levels = [Tiles(tiers[0].mesh)]
+        for tier in tiers[1:]:
+            if tier.slab is not None or _cells(tier.mesh) < _FEWEST_COARSE_CELLS:
+                break
+            self.levels.append(Tiles(tier.mesh))
+        self._mesh, self.active = self.levels[0].mesh, self.levels[0].active
+        self.wanted, self.disturbed = self._mesh.field(), self._mesh.field()
+
+    @staticmethod
+    def pays(mesh: Mesh) -> bool:
+        return mesh.backend.skips_tiles and Y in mesh.axes and _cells(mesh) >= _FEWEST_CELLS
+
+    def forget(self) -> Operations:
+        """The steps to run before tiles are marked afresh."""
+
+        def forget(cell: Cell) -> None:
+            cell[self.wanted] = 0.0
+
+        return self._mesh.launch(forget)
+
+    def update(self) -> Operations:
+        """The steps that make the wanted tiles active, on every level."""
+        # A tile at the grid's end may be one cell thick, so a stencil may cross as many tiles as cells.
+        reach = self._tiers[0].operator.reach
+
+        def disturb(cell: Cell) -> None:
+            near = [cell.shift(axis, by) for axis in (X, Y) for by in range(-reach, reach + 1)]
+            cell[self.disturbed] = reduce(cell.xp.maximum, [other[self.active] for other in near])
+
+        steps = [
+            self._mesh.launch(partial(self.levels[0].choose, self.wanted, [HERE])),
+            self._mesh.fill({self.active: [[Edge(), Edge()]] * 2}, reach),
+            self._mesh.launch(disturb),
+        ]
+        for fine, coarse, tier in zip(self.levels, self.levels[1:], self._tiers[1:], strict=False):
+            assert tier.coarsening is not None
+            children = Coarsening(tier.coarsening.axes, 1).children()
+            steps.append(coarse.mesh.launch(partial(coarse.choose, fine.active, children)))
+        return steps
+
+
+def _cells(mesh: Mesh) -> int:
+    return mesh.sizes[X] * min(mesh.row_counts)

@@ -1,0 +1,82 @@
+"""Skipping tiles and chaining loops, which only large grids do, must not show in the result."""
+
+import numpy as np
+import pytest
+from stepping_tools import stepped
+
+import sohx
+from sohx.backends import get_backend
+from sohx.backends.storage import TILE
+from sohx.elliptic.focus import Focus, Tiles
+from sohx.mesh import Mesh
+from sohx.ranks import Ranks
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_launch_covers_and_marks_the_right_tiles(dtype):
+    backend, random = get_backend("numba"), np.random.default_rng(1)
+    mesh = Mesh(backend, Ranks(), np.dtype(dtype), 83, [0, 22], (True, True))
+    tiles, source, target, totals = Tiles(mesh), mesh.field(), mesh.field(), backend.totals(sum="sum")
+    chosen, values = random.random((6, 6)) < 0.5, random.random((22, 83)).astype(dtype)
+    backend.write(tiles.active, chosen)
+    source.data[...] = 1  # ghost cells must neither count nor mark
+    backend.write(source, values)
+
+    def kernel(cell):
+        cell[target] = cell[source]
+        cell.reduce(totals["sum"], cell[source])
+        cell.mark(tiles.dropped, cell[source] > 0.99)
+
+    backend.program(mesh.launch(kernel, tiles=tiles.active))()
+    expected = values * np.kron(chosen, np.ones(TILE[::-1]))[:22, :83]
+    marked = (np.pad(expected, ((0, 2), (0, 13))) > 0.99).reshape(6, TILE[1], 6, TILE[0]).any(axis=(1, 3))
+    assert 0 < marked.sum() < chosen.sum()
+    np.testing.assert_array_equal(backend.read(target), expected)
+    np.testing.assert_array_equal(backend.read(tiles.dropped), marked)
+    assert totals.read()["sum"] == pytest.approx(expected.sum(), rel=1e-6)
+
+
+def herds(grid, threads=1, **options):
+    """Small jams that move fast, some of them across the sides."""
+    start = {
+        "rho": lambda x, y: 0.3 + 0.69 * (np.cos(4 * np.pi * x) * np.cos(4 * np.pi * y / grid.y[1]) > 0.8),
+        "theta": lambda x, y: 2 * np.pi * (3 * x + 2 * y / grid.y[1]),
+    }
+    model = sohx.SOH(pressure=sohx.Pressure(1e-6))
+    return sohx.Simulation(model, grid, start, backend=get_backend("numba", threads=threads), **options)
+
+
+FED = {"left": sohx.Inflow(rho=0.95, theta=0), "right": "outflow", "y": "wall"}
+SETUPS = {
+    "periodic": (sohx.Grid(273, 257), {}),
+    "published": (sohx.Grid(273, 257), {"scheme": "degond-hua"}),
+    "published, walled": (sohx.Grid(262, 269, boundary="wall"), {"scheme": "degond-hua"}),
+    "flat cells": (sohx.Grid(260, 300, y=(0, 0.2), boundary="open"), {"order": 1}),
+    "obstacle": (
+        sohx.Grid(300, 250, boundary=FED, obstacles=lambda x, y: np.hypot(x - 0.5, y - 0.45) < 0.04),
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SETUPS)
+def test_skipping_tiles_changes_neither_the_result_nor_the_iterations(name, monkeypatch):
+    grid, options = SETUPS[name]
+    simulation = herds(grid, **options)
+    skipping = stepped(simulation, 25)
+    assert 0 < simulation.backend.read(simulation._scheme.solver.focus.active).mean() < 0.5
+    monkeypatch.setattr(Focus, "pays", lambda mesh: False)
+    whole = stepped(herds(grid, **options), 25)
+    for key in ("rho", "omega_x", "omega_y"):
+        np.testing.assert_allclose(skipping[key], whole[key], atol=1e-6)
+    for key in ("newton_iterations", "linear_iterations"):
+        assert skipping[key] <= 1.15 * whole[key]
+
+
+@pytest.mark.parametrize("name", ["published", "obstacle"])
+def test_a_restart_on_other_threads_keeps_every_bit(name):
+    grid, options = SETUPS[name]
+    first, second = herds(grid, 1, **options), herds(grid, 3, **options)
+    stepped(first, 15)
+    second.restore(first.checkpoint())
+    np.testing.assert_equal(stepped(second, 10), stepped(first, 10))
