@@ -45,13 +45,15 @@ def best_of(simulation, work, argument, repeats=3):
     return min(times[1:])
 
 
+def step_times(simulation, start, steps):
+    simulation.restore(start)
+    return [seconds(simulation.step) for _ in range(steps)]
+
+
 def best_steps(simulation, steps, repeats):
     """As `best_of`, but the best of each step on its own, which a shared machine disturbs less."""
-    start, times = simulation.checkpoint(), []
-    for _ in range(repeats):
-        simulation.restore(start)
-        times.append([seconds(simulation.step) for _ in range(steps)])
-    return np.min(times, axis=0).sum()
+    start = simulation.checkpoint()
+    return np.min([step_times(simulation, start, steps) for _ in range(repeats)], axis=0).sum()
 
 
 def collision(cells, changes=(), **solver):
