@@ -67,7 +67,7 @@ class Focus:
             near = [cell.shift(axis, by) for axis in (X, Y) for by in range(-reach, reach + 1)]
             cell[self.disturbed] = reduce(cell.xp.maximum, [other[self.active] for other in near])
 
-        steps = [
+        steps: list[Operations] = [
             self._mesh.launch(partial(self.levels[0].choose, self.wanted, [HERE])),
             self._mesh.fill({self.active: [[Edge(), Edge()]] * 2}, reach),
             self._mesh.launch(disturb),

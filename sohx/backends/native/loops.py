@@ -115,7 +115,7 @@ class LoopWriter:
         )
 
     def _prefetch(self) -> None:
-        """Ask for what the next row will be first to touch. The processor cannot foresee the ends of tiles."""
+        """Ask for what the next row is first to touch. The processor cannot foresee where tiles end."""
         trace = self.trace
         self.declarations.add("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
         places = [(trace.field_number(field), HERE) for field in trace.stores]

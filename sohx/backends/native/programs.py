@@ -19,6 +19,7 @@ _WORK_PER_THREAD = 40_000  # operations below which handing rows to another core
 _CACHED_CELLS = 60_000  # smaller grids stay in cache from one pass to the next as it is
 _PREFETCHED_CELLS = 120_000
 _BAND_CELLS = 6_000
+_PART_ROWS = 100  # in thinner shares, too many rows would be rims
 _LAG = GHOSTS  # no stencil reaches further
 
 NativeOperation = Launch | Fill | Exchange
@@ -46,6 +47,10 @@ class NativeField(Field):
 
 def _bits(value: float) -> int:
     return struct.unpack("q", struct.pack("d", value))[0]
+
+
+def _parts(rows: int, threads: int) -> int:
+    return 1 if threads == 1 else min(max(rows // (threads * _PART_ROWS), 1), runtime.MOST_PARTS)
 
 
 def _scalar_address(source: Parameter | Total) -> int:
@@ -123,7 +128,8 @@ class _Tables:
 
     def _has_room(self, following: _Pass, place: int) -> bool:
         layout = following.layout
-        return layout.ny * layout.nx >= _CACHED_CELLS and layout.ny // self._threads >= 8 * _LAG * place
+        rows = layout.ny // (self._threads * _parts(layout.ny, self._threads))
+        return layout.ny * layout.nx >= _CACHED_CELLS and rows >= 8 * _LAG * place
 
     def _add_chain(self, chain: list[_Pass]) -> None:
         layout, region, trace = chain[0].layout, chain[0].region, chain[0].trace
@@ -133,8 +139,8 @@ class _Tables:
         ]
         if len(chain) == 1:
             work = region.shape[0] * region.shape[1] * (len(trace.nodes) if trace else 0)
-            shares = max(1, min(self._threads, region.shape[0], work // _WORK_PER_THREAD))
-            self._add_stage(region, shares, calls[0], runtime.WHOLE)
+            threads = max(1, min(self._threads, region.shape[0], work // _WORK_PER_THREAD))
+            self._add_stage(region, threads, calls[0], runtime.WHOLE)
             self._add_exchanges(chain[0])
         else:
             together = [call for link in calls for call in link]
@@ -157,15 +163,16 @@ class _Tables:
             self.steps.append(partial(self._run, table, len(stages), max(stage[2] for stage in stages)))
             self._stages = []
 
-    def _run(self, stages: int, count: int, shares: int) -> None:
+    def _run(self, stages: int, count: int, threads: int) -> None:
         """A method, so that each step keeps the tables alive."""
-        team.run(stages, count, shares)
+        team.run(stages, count, threads)
 
-    def _add_stage(self, region: Region, shares: int, calls: list[list[int]], band: int) -> None:
+    def _add_stage(self, region: Region, threads: int, calls: list[list[int]], band: int) -> None:
         if not calls:
             return
         table = self._table([word for call in calls for word in call])
-        self._stages.append([region.first_row, region.end_row, shares, table, len(calls), band])
+        parts = _parts(region.shape[0], threads)
+        self._stages.append([region.first_row, region.end_row, threads, table, len(calls), band, parts])
 
     def _launch(self, launch: Launch) -> _Pass:
         trace, region = Trace(launch), launch.region

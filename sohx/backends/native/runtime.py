@@ -1,8 +1,8 @@
 """The compiled interpreter of programs, and the loop in which spare threads wait for work.
 
 A program is a table of stages. A stage is a range of rows and some calls to make on it, in order. Threads
-claim shares of the rows rather than meet at a barrier, so a thread that the system has put to sleep holds
-nobody up: the others take its share.
+claim shares of the rows rather than meet at a barrier, so neither a thread that the system has put to sleep
+nor one with most of the jam holds the others up: they take its shares.
 
 A stage with a band makes all its calls on a few rows before it moves on, each call lagging behind the one
 before, so that what one writes is still in cache for the next. That leaves out as many rows as a call lags at
@@ -20,7 +20,8 @@ from numba.core import cgutils
 
 KERNEL, FILL_FLOAT64, FILL_FLOAT32, SUM, MAXIMUM = range(5)
 CALL_WORDS = 6  # kind, function, table, lag, first row, end row
-STAGE_WORDS = 6  # first row, end row, shares, address of the first call, number of calls, band
+STAGE_WORDS = 7  # first row, end row, threads, address of the first call, number of calls, band, parts
+MOST_PARTS = 4  # shares for each thread
 WHOLE, RIMS = 0, -1  # in place of a band's height
 _GHOST_ROWS = 2
 LINE_WORDS = 8  # 64 bytes: each word that threads fight over has a cache line of its own
@@ -134,7 +135,7 @@ def _run_call(address: int, first_row: int, end_row: int) -> None:
 @njit(cache=True)
 def _run_share(stage_address: int, share: int) -> None:
     stage = _words(stage_address)
-    rows, shares, band = stage[1] - stage[0], stage[2], stage[5]
+    rows, shares, band = stage[1] - stage[0], stage[2] * stage[6], stage[5]
     first, end = stage[0] + rows * share // shares, stage[0] + rows * (share + 1) // shares
     calls = range(stage[3], stage[3] + 8 * CALL_WORDS * stage[4], 8 * CALL_WORDS)
     if band == WHOLE:
@@ -153,16 +154,35 @@ def _run_share(stage_address: int, share: int) -> None:
 
 
 @njit(cache=True)
-def _claim(board: int, share: int) -> bool:
-    """Run a share if nobody has taken it yet."""
-    ticket = board + 8 * LINE_WORDS * (_TICKETS + share)
+def _ticket(board: int, thread: int, part: int) -> int:
+    return board + 8 * LINE_WORDS * (_TICKETS + thread) + 8 * part
+
+
+@njit(cache=True)
+def _claim(board: int, thread: int, part: int) -> int:
+    """Run a share if nobody has taken it yet. Returns how many threads share its stage, or else 0."""
+    ticket = _ticket(board, thread, part)
     if _peek(ticket) == 0:
-        return False
+        return 0
     stage = _exchange(ticket, 0)
-    if stage:
-        _run_share(stage, share)
-        _add(board + 8 * LINE_WORDS * _DONE, 1)
-    return True
+    if stage == 0:
+        return 0
+    threads, parts = _words(stage)[2], _words(stage)[6]
+    _run_share(stage, thread * parts + part)
+    _add(board + 8 * LINE_WORDS * _DONE, 1)
+    return threads
+
+
+@njit(cache=True)
+def _work(board: int, thread: int, threads: int) -> bool:
+    """Run a thread's own shares, and then what the others have not begun, from the far end."""
+    for part in range(MOST_PARTS):
+        threads = max(threads, _claim(board, thread, part))
+    for other in range(1, threads):
+        # The first part is left to its owner, whose cache holds it, unless the owner is away.
+        for part in range(MOST_PARTS - 1, 0 if thread else -1, -1):
+            _claim(board, (thread + other) % threads, part)
+    return threads > 0
 
 
 @njit("void(int64, int64, int64)", cache=True, nogil=True)
@@ -170,26 +190,25 @@ def run_stages(stages: int, count: int, board: int) -> None:
     """Run a program, offering shares of each stage on `board`, or alone if that is 0."""
     for index in range(count):
         stage = stages + 8 * STAGE_WORDS * index
-        shares = _words(stage)[2]
-        if shares == 1 or board == 0:
-            for share in range(shares):
+        threads, parts = _words(stage)[2], _words(stage)[6]
+        if threads == 1 or board == 0:
+            for share in range(threads * parts):
                 _run_share(stage, share)
             continue
         done = board + 8 * LINE_WORDS * _DONE
         _exchange(done, 1)
-        for share in range(1, shares):
-            _exchange(board + 8 * LINE_WORDS * (_TICKETS + share), stage)
+        for share in range(threads * parts - 1, 0, -1):
+            _exchange(_ticket(board, share // parts, share % parts), stage)
         _run_share(stage, np.int64(0))
-        for share in range(shares - 1, 0, -1):
-            _claim(board, share)
-        while _peek(done) < shares:
+        _work(board, np.int64(0), threads)
+        while _peek(done) < threads * parts:
             _pause()
 
 
 @njit("void(int64, int64)", cache=True, nogil=True)
-def assist(board: int, share: int) -> None:
-    """Run one share of each stage as it is offered, until none has come for a while."""
+def assist(board: int, thread: int) -> None:
+    """Work on each stage as it is offered, until none has come for a while."""
     idle = 0
     while idle < _IDLE_SPINS:
-        idle = 0 if _claim(board, share) else idle + 1
+        idle = 0 if _work(board, thread, np.int64(0)) else idle + 1
         _pause()

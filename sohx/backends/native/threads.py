@@ -18,11 +18,11 @@ class _Team:
         self.size = 1
         self.sleepers: dict[int, threading.Event] = {}
 
-    def _serve(self, share: int) -> None:
+    def _serve(self, thread: int) -> None:
         alarm = threading.Event()
         while True:
-            runtime.assist(self.board, share)
-            self.sleepers[share] = alarm
+            runtime.assist(self.board, thread)
+            self.sleepers[thread] = alarm
             alarm.wait()
             alarm.clear()
 
@@ -36,8 +36,8 @@ class _Team:
                 threading.Thread(target=self._serve, args=(self.size,), daemon=True, name="sohx").start()
                 self.size += 1
             if self.sleepers:
-                for share in [share for share in list(self.sleepers) if share < threads]:
-                    self.sleepers.pop(share).set()
+                for thread in [thread for thread in list(self.sleepers) if thread < threads]:
+                    self.sleepers.pop(thread).set()
             runtime.run_stages(stages, count, self.board)
         finally:
             self.busy.release()
