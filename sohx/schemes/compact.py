@@ -17,8 +17,9 @@ from sohx.mesh import Edge
 from sohx.models.state import Fluid
 from sohx.pressure import Value
 from sohx.schemes.base import Scheme
+from sohx.schemes.fluxes import face_speed
 from sohx.schemes.physics import times
-from sohx.schemes.transport import Transport, face_speed
+from sohx.schemes.transport import Transport
 
 _KEPT = 1.001  # a cell asked for all it holds keeps a thousandth, so that rounding cannot overdraw it
 # Shares of p₁. The caps are clips, as a steep switch would amplify rounding until symmetries break.

@@ -8,6 +8,7 @@ import numpy as np
 
 from sohx.backends.laplacian import sum_of
 from sohx.backends.operations import Cell
+from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.state import Fluid
 from sohx.pressure import SplitPressure, Value
@@ -32,6 +33,9 @@ class Physics:
         self.c, self.lam, self.speed = (float(value) for value in self.model.coefficients())
         self.groups = len(binding.state.groups)
         self.takers = 1 if self.model.shares_by_density() else self.groups
+        relaxes = type(self.model).relax is not Model.relax or type(binding).relax is not Binding.relax
+        # Relaxation and the implicit pressure change the waves, so only without them are these known.
+        self.is_gas = not (relaxes or split.congested) and self.c == 1 and self.groups == 1
         self.resting = _RESTING[binding.domain.dtype] * split.law.rho_max
         self.roundoff = float(np.finfo(binding.domain.dtype).eps)
 

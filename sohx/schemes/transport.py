@@ -1,4 +1,4 @@
-"""The explicit part of the compact scheme: Rusanov fluxes, at second order between MUSCL–Hancock states."""
+"""The explicit part of the compact scheme: fluxes at faces, at second order between MUSCL–Hancock states."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,18 +12,13 @@ from sohx.grid import SIDES
 from sohx.models.state import Fluid, Vector
 from sohx.pressure import Value
 from sohx.schemes.base import Scheme
-from sohx.schemes.physics import Physics, times
+from sohx.schemes.fluxes import Side, face_speed, hllc, rusanov
+from sohx.schemes.physics import times
 
 # The density changes across a cell by at most this share of itself, so less flows out than is in.
 _STEEPEST = 0.6
+_STRONG_JUMP = 0.2  # of the density across two cells, over its sum on both sides
 _LARGEST_KICK = 0.1  # of the predictor's implicit pressure, in cells per step
-
-
-def face_speed(xp: Any, physics: Physics, u: Value, sound_squared: Value) -> Value:
-    """At least |u|, so that the mass flux is a flow out of each of its two cells, never a debt."""
-    # Just above it, in fact: where rounding swallows a tiny speed of sound, a cell that the pressure pushes
-    # must still be sent some mass to carry that momentum.
-    return xp.maximum(physics.wave_speed(xp, u, sound_squared), (1 + 16 * physics.roundoff) * abs(u))
 
 
 def limited_slope(xp: Any, below: Value, above: Value) -> Value:
@@ -216,37 +211,31 @@ class Transport:
             results += [fluid.rho, *(xp.where(moving, u, 0.0) for u in velocity), *fluid.carried]
         return results
 
-    def _at_face(self, cell: Cell, axis: int, side: float) -> list[list[Value]]:
-        """A cell's primitives at its upper (side = ½) or lower (−½) face."""
+    def _at_face(self, cell: Cell, axis: int, side: float) -> Side:
+        """A cell's state at its upper (side = ½) or lower (−½) face."""
         groups = [[cell[source] for source in sources] for sources in self.centres]
         if self.scheme.order == 2:
             for values, slopes in zip(groups, cell[self._slopes[axis]], strict=True):
                 values[:] = [value + side * slope for value, slope in zip(values, slopes, strict=True)]
                 values[0] = cell.xp.maximum(values[0], 0.0)
-        return groups
+        return Side(groups, *self.physics.explicit_pressure(cell.xp, sum_of([v[0] for v in groups])))
+
+    def _shock_along(self, cell: Cell, axis: int) -> Value:
+        """1 where a strong shock runs along a face. Undamped shear would grow a carbuncle there."""
+        if len(self.domain.axes) == 1:
+            return 0.0
+        rho, pair = self.primitives[0][0], (cell, cell.shift(axis, -1))
+        behind, ahead = (sum_of([side.shift(1 - axis, by)[rho] for side in pair]) for by in (-1, 1))
+        jump = (ahead - behind) / (ahead + behind + self.physics.resting)
+        return cell.xp.minimum((jump * jump) * (1 / _STRONG_JUMP**2), 1.0)
 
     def _fluxes(self, cell: Cell, axis: int) -> list[Value]:
-        xp, physics = cell.xp, self.physics
         sides = self._at_face(cell.shift(axis, -1), axis, 0.5), self._at_face(cell, axis, -0.5)
-        pressures, sounds = zip(
-            *(physics.explicit_pressure(xp, sum_of([values[0] for values in side])) for side in sides),
-            strict=True,
-        )
-        half_open = 0.5 * self.domain.aperture(cell, axis)
-        fluxes = [half_open * (pressures[0] + pressures[1])]
-        for low, high in zip(*sides, strict=True):
-            u_low, u_high = low[1 + axis], high[1 + axis]
-            speed = xp.maximum(
-                face_speed(xp, physics, u_low, sounds[0]), face_speed(xp, physics, u_high, sounds[1])
-            )
-            mass_low, mass_high = half_open * low[0], half_open * high[0]
-            mass = momentum = mass_low * (u_low + speed), mass_high * (u_high - speed)
-            if physics.c != 1:
-                momentum = mass_low * (physics.c * u_low + speed), mass_high * (physics.c * u_high - speed)
-            fluxes.append(mass[0] + mass[1])
-            for index in range(1, len(low)):
-                up, down = momentum if index < 3 else mass
-                fluxes.append(up * low[index] + down * high[index])
+        aperture = self.domain.aperture(cell, axis)
+        if self.physics.is_gas:
+            fluxes = hllc(cell.xp, *sides, axis, aperture, self._shock_along(cell, axis))
+        else:
+            fluxes = rusanov(cell.xp, self.physics, *sides, axis, aperture)
         if self._pressure_apart:
             return fluxes
         pressure, *fluxes = fluxes
