@@ -38,7 +38,7 @@ def memory_bandwidth(threads):
 def bytes_moved(launch):
     """Each field that is read, and each that is written, passes once."""
     trace = Trace(launch)
-    read = {trace.fields[node.detail[0]] for node in trace.nodes if node.op == "load"}
+    read = trace.loaded()
     return sum(field.layout.nx * field.layout.ny * field.dtype.itemsize for field in (*read, *trace.stores))
 
 

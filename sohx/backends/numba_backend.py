@@ -8,7 +8,9 @@ import numpy as np
 import psutil
 
 from sohx.backends.base import Backend, Program
-from sohx.backends.native.programs import NativeField, NativeOperation, native_steps
+from sohx.backends.native.chains import NativeOperation
+from sohx.backends.native.field import NativeField
+from sohx.backends.native.programs import native_steps
 from sohx.backends.native.threads import MOST_THREADS
 from sohx.backends.operations import Operations, flatten
 from sohx.backends.storage import Field, Layout

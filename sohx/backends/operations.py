@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -113,6 +113,12 @@ class Launch:
     region: Region
     dtype: np.dtype
     tiles: Field | None = None
+    last_reads: tuple[Field, ...] = ()
+
+    def last_to_read(self, *groups: Iterable[Field | Inline]) -> "Launch":
+        """Promise that no later step needs what these fields hold, so it may never reach memory."""
+        fields = tuple(field for group in groups for field in group if isinstance(field, Field))
+        return replace(self, last_reads=fields)
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,6 +151,9 @@ class Trace(Evaluator):
     def scalar(self, source: Parameter | Total) -> Node:
         return self.typed(self.node("scalar", (), "float64", _numbered(self.scalars, source)), self.dtype)
 
+    def loaded(self) -> set[Field]:
+        return {self.fields[node.detail[0]] for node in self.nodes if node.op == "load"}
+
     def field_number(self, field: Field) -> int:
         return _numbered(self.fields, field)
 

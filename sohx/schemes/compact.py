@@ -71,16 +71,15 @@ class Compact(Scheme):
         self._moved = transport.centres if self.order == 2 else self.take_like_state()
         if not self.split.congested:
             self.next_state = self._moved
-            complete = domain.launch(lambda cell: self.finish(cell, transport.advanced(cell)))
-            return transport.steps, [complete, self.end_of_step()]
+            complete = transport.last_launch(lambda cell: self.finish(cell, transport.advanced(cell)))
+            return [], [transport.steps, complete, self.end_of_step()]
 
         (self._rhs,) = self.take(1)
         # Nothing comes back in through an outflow side.
         move: Operations = [
-            domain.launch(self._move),
+            transport.last_launch(self._move),
             self.state.fill(self._moved, 1, outflow=Edge(factor=0.0)),
         ]
-        transport.release()
         return [foresee, transport.steps, move, self.add_solver(self._rhs)], self._build_correction()
 
     def _build_correction(self) -> Operations:
@@ -90,7 +89,8 @@ class Compact(Scheme):
         step, (self._mobility, *stored) = self.derive(self._prepare_correction, self.order, domain.region(1))
         (self._midstep,) = stored or [solver.pressure]
         self.next_state = self.take_like_state()
-        steps += [step, domain.launch(self._complete), self.end_of_step()]
+        spent = stored if self.binding.tracks_flux else [self._mobility, *stored]
+        steps += [step, domain.launch(self._complete).last_to_read(spent), self.end_of_step()]
         if self.binding.tracks_flux:
             steps.append(domain.launch(self._add_to_mass_flux, domain.region(0, 1)))
         return steps

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from sohx.backends.laplacian import sum_of
-from sohx.backends.operations import Cell, Operations
+from sohx.backends.operations import Cell, Launch, Operations
 from sohx.backends.storage import GHOSTS, Inline, Region, X, Y
 from sohx.grid import SIDES
 from sohx.models.state import Fluid, Vector
@@ -74,6 +74,8 @@ class Transport:
             step, fluxes = scheme.derive(
                 partial(self._fluxes, axis=axis), apart + width * count, faces, inline=fused
             )
+            if isinstance(step, Launch) and scheme.order == 2 and axis == domain.axes[-1]:
+                step = step.last_to_read(per_mass)
             self.steps.append(step)
             self.face_pressure += fluxes[:apart]
             self.fluxes.append(chunks(fluxes[apart:], width))
@@ -83,11 +85,13 @@ class Transport:
         scheme.release(*([per_mass] if scheme.order == 2 else []))
         self._per_mass_fields = [] if scheme.order == 2 else per_mass
 
-    def release(self) -> None:
-        """Hand back the scratch, once `advanced` has been launched."""
+    def last_launch(self, kernel: Callable[[Cell], None]) -> Launch:
+        """The step whose kernel calls `advanced`. It hands back the scratch."""
         keep = self.scheme.binding.tracks_flux
         fluxes = [fields[keep:] for along in self.fluxes for fields in along]
-        self.scheme.release(self.face_pressure, self._per_mass_fields, *fluxes)
+        scratch = self.face_pressure, self._per_mass_fields, *fluxes
+        self.scheme.release(*scratch)
+        return self.domain.launch(kernel).last_to_read(*scratch)
 
     def advanced(self, cell: Cell) -> list[list[Value]]:
         """Each group's conserved values after the fluxes, the explicit pressure, walls and forces."""

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import tempfile
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
 from sohx.backends.native.loops import LoopWriter
+from sohx.backends.storage import Field
 from sohx.backends.tracing import Trace
 
 _CHECKSUM_BYTES = 32
@@ -40,8 +42,8 @@ class _Compiler:
         target = llvm.Target.from_triple(self.triple)
         return target.create_target_machine(self.cpu, self.features, opt=2, codemodel="jitdefault", jit=True)
 
-    def address(self, trace: Trace, prefetch: bool) -> int:
-        text = LoopWriter(trace, self.vector_bytes, self.triple.startswith("x86_64"), prefetch).text()
+    def address(self, trace: Trace, folded: Collection[Field], prefetch: bool) -> int:
+        text = LoopWriter(trace, folded, self.vector_bytes, self.triple.startswith("x86_64"), prefetch).text()
         identity = f"{llvm.llvm_version_info}{self.triple}{self.cpu}{self.features}{text}"
         name = "sohx_" + hashlib.sha256(identity.encode()).hexdigest()[:32]
         if name not in self.addresses:
@@ -81,7 +83,7 @@ def _write(path: Path, code: bytes) -> bytes:
 _compiler = cache(_Compiler)
 
 
-def compile_kernel(trace: Trace, *, prefetch: bool) -> int:
+def compile_kernel(trace: Trace, folded: Collection[Field], *, prefetch: bool) -> int:
     """The address of the kernel's machine code, valid for the life of the process."""
     with global_compiler_lock:
-        return _compiler().address(trace, prefetch)
+        return _compiler().address(trace, folded, prefetch)

@@ -1,12 +1,14 @@
 """Write a traced kernel as an explicitly vectorised LLVM loop: void kernel(table, first_row, end_row).
 
 `table` holds 64-bit words: the first and end column; for each field, the address of the word that holds its
-address, and its pitch; the address of each scalar; each constant; and for each reduction, the address of its
-per-row results. Reducing row by row makes the result independent of how rows are shared among threads.
+address, and its pitch (or if it is `folded`, the address of each row's offset); the address of each scalar;
+each constant; and for each reduction, the address of its per-row results. Reducing row by row makes the
+result independent of how rows are shared among threads.
 """
 
 import math
 import struct
+from collections.abc import Collection
 from itertools import product
 
 from sohx.backends.operations import HERE, Index, Position
@@ -28,8 +30,11 @@ def _literal(value: float) -> str:
 class LoopWriter:
     """The text of one kernel. Uniform values are computed once, ahead of the loop."""
 
-    def __init__(self, trace: Trace, vector_bytes: int, x86: bool, prefetch: bool) -> None:
+    def __init__(
+        self, trace: Trace, folded: Collection[Field], vector_bytes: int, x86: bool, prefetch: bool
+    ) -> None:
         self.trace, self.x86, self.prefetch = trace, x86, prefetch
+        self.folded = {number for number, field in enumerate(trace.fields) if field in folded}
         wide = any(node.dtype == "float64" and not node.uniform for node in trace.nodes)
         self.lanes = vector_bytes // (8 if wide else 4)
         self.lines: list[str] = []
@@ -76,14 +81,20 @@ class LoopWriter:
         used = [(node.detail[0], node.detail[1][1]) for node in trace.nodes if node.op == "load"]
         for number, index in used + [(trace.field_number(field), Index()) for field in trace.stores]:
             if (number, index) not in self.rows:
-                offset = self._emit(f"mul i64 {self._index('%j', index)}, {self.pitches[number]}")
+                offset = self._row_offset(number, self._index("%j", index))
                 self.rows[number, index] = self._element(number, self.origins[number], offset)
         self.tile_rows: dict[Field, str] = {}
         for tiles in (*trace.marks, *([trace.tiles] if trace.tiles else [])):
             number = trace.field_number(tiles)
-            offset = self._emit(f"mul i64 {self._tile_index('%j', Y)}, {self.pitches[number]}")
+            offset = self._row_offset(number, self._tile_index("%j", Y))
             self.tile_rows[tiles] = self._element(number, self.origins[number], offset)
         self.lines.append("br label %column")
+
+    def _row_offset(self, number: int, row: str) -> str:
+        if number not in self.folded:
+            return self._emit(f"mul i64 {row}, {self.pitches[number]}")
+        offsets = self._emit(f"inttoptr i64 {self.pitches[number]} to ptr")
+        return self._emit(f"load i64, ptr {self._emit(f'getelementptr i64, ptr {offsets}, i64 {row}')}")
 
     def _columns(self) -> None:
         trace, lanes = self.trace, self.lanes
@@ -120,6 +131,7 @@ class LoopWriter:
         self.declarations.add("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
         places = [(trace.field_number(field), HERE) for field in trace.stores]
         places += [node.detail for node in trace.nodes if node.op == "load"]
+        places = [place for place in places if place[0] not in self.folded]
         for number, position in dict(sorted(places, key=lambda place: place[1][Y].offset)).items():
             wide, tall = (1 + (index.kind == "child") for index in position)
             for rows, vectors in product(range(1, 1 + tall), range(wide)):

@@ -6,6 +6,7 @@ from stepping_tools import stepped
 
 import sohx
 from sohx.backends import get_backend
+from sohx.backends.native.chains import Pass
 from sohx.backends.storage import TILE
 from sohx.elliptic.focus import Focus, Tiles
 from sohx.mesh import Mesh
@@ -80,3 +81,21 @@ def test_a_restart_on_other_threads_keeps_every_bit(name):
     stepped(first, 15)
     second.restore(first.checkpoint())
     np.testing.assert_equal(stepped(second, 10), stepped(first, 10))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle", "gas", "crowd"])
+def test_chained_loops_give_the_bits_of_separate_ones(name, threads, monkeypatch):
+    def simulation():
+        backend, waves = get_backend("numba", threads=threads), lambda x, y: 0.45 + 0.04 * np.sin(40 * x * y)
+        if name == "gas":
+            model, start = sohx.Euler(sohx.Pressure(epsilon=0, kappa=1)), {"rho": waves}
+        elif name == "crowd":
+            model, start = sohx.Crowd(0.1), {"rho": [waves, 0.5], "w_x": [1, -1], "w_y": [0.5, -0.5]}
+        else:
+            return herds(SETUPS[name][0], threads, **SETUPS[name][1])
+        return sohx.Simulation(model, sohx.Grid(700, 413), start, backend=backend)
+
+    chained = stepped(simulation(), 4)
+    monkeypatch.setattr(Pass, "can_follow", lambda self, earlier: False)
+    np.testing.assert_equal(chained, stepped(simulation(), 4))
