@@ -86,9 +86,9 @@ class Compact(Scheme):
         domain, solver = self.domain, self._solver
         steps = [domain.fill({solver.density: domain.edges()}, 1), solver.fill_pressure()]
         self.release([solver.trial, solver.crowding, self._rhs])
+        self.next_state = self.take_like_state()
         step, (self._mobility, *stored) = self.derive(self._prepare_correction, self.order, domain.region(1))
         (self._midstep,) = stored or [solver.pressure]
-        self.next_state = self.take_like_state()
         spent = stored if self.binding.tracks_flux else [self._mobility, *stored]
         steps += [step, domain.launch(self._complete).last_to_read(spent), self.end_of_step()]
         if self.binding.tracks_flux:

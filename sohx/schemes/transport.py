@@ -21,10 +21,10 @@ _STRONG_JUMP = 0.2  # of the density across two cells, over its sum on both side
 _LARGEST_KICK = 0.1  # of the predictor's implicit pressure, in cells per step
 
 
-def limited_slope(xp: Any, below: Value, above: Value) -> Value:
-    """The monotonised central slope, from the differences to both neighbours."""
+def limited_half_slope(xp: Any, below: Value, above: Value) -> Value:
+    """Half the monotonised central slope, from the differences to both neighbours."""
     low, high = xp.minimum(xp.maximum(below, above), 0.0), xp.maximum(xp.minimum(below, above), 0.0)
-    return xp.minimum(xp.maximum(0.5 * (below + above), 2 * low), 2 * high)
+    return xp.minimum(xp.maximum(0.25 * (below + above), low), high)
 
 
 def chunks(items: list[Any], size: int) -> list[list[Any]]:
@@ -156,12 +156,12 @@ class Transport:
         return [value for fluid in self.scheme.present(cell) for value in (*fluid.velocity, *fluid.carried)]
 
     def _slope(self, cell: Cell, axis: int) -> list[list[Value]]:
-        """The change of each primitive across a cell."""
+        """The change of each primitive from a cell's centre to its upper face."""
         xp, below, above = cell.xp, cell.shift(axis, -1), cell.shift(axis, 1)
         groups = []
         for sources in self.primitives:
-            slopes = [limited_slope(xp, cell[s] - below[s], above[s] - cell[s]) for s in sources]
-            steepest = _STEEPEST * cell[sources[0]]
+            slopes = [limited_half_slope(xp, cell[s] - below[s], above[s] - cell[s]) for s in sources]
+            steepest = (0.5 * _STEEPEST) * cell[sources[0]]
             slopes[0] = xp.minimum(xp.maximum(slopes[0], -steepest), steepest)
             if self.domain.apertures is not None:
                 clear = self.domain.aperture(cell, axis) * self.domain.aperture(above, axis) > 0
@@ -178,10 +178,10 @@ class Transport:
         stiffness = physics.explicit_pressure(xp, total)[1] * (1 / physics.takers)
         halfway = [list(values) for values in start]
         for axis, step in enumerate(self.domain.spacing):
-            reach, slopes = scheme.travel(cell) * (0.5 / step), cell[self._slopes[axis]]
+            reach, slopes = scheme.travel(cell) * (1 / step), cell[self._slopes[axis]]
             kick = -reach * stiffness * sum_of([group[0] for group in slopes])
             if self._push is not None:
-                largest = _LARGEST_KICK * 0.5 / reach
+                largest = _LARGEST_KICK / reach
                 pushed = (0.5 * scheme.travel(cell)) * self._push(cell, axis)
                 kick = kick + total * xp.minimum(xp.maximum(pushed, -largest), largest)
             for fluid, values, slope in zip(fluids, halfway, slopes, strict=True):
@@ -215,12 +215,14 @@ class Transport:
             results += [fluid.rho, *(xp.where(moving, u, 0.0) for u in velocity), *fluid.carried]
         return results
 
-    def _at_face(self, cell: Cell, axis: int, side: float) -> Side:
-        """A cell's state at its upper (side = ½) or lower (−½) face."""
+    def _at_face(self, cell: Cell, axis: int, *, upper: bool) -> Side:
+        """A cell's state at its upper or lower face."""
         groups = [[cell[source] for source in sources] for sources in self.centres]
         if self.scheme.order == 2:
             for values, slopes in zip(groups, cell[self._slopes[axis]], strict=True):
-                values[:] = [value + side * slope for value, slope in zip(values, slopes, strict=True)]
+                values[:] = [
+                    v + slope if upper else v - slope for v, slope in zip(values, slopes, strict=True)
+                ]
                 values[0] = cell.xp.maximum(values[0], 0.0)
         return Side(groups, *self.physics.explicit_pressure(cell.xp, sum_of([v[0] for v in groups])))
 
@@ -234,7 +236,7 @@ class Transport:
         return cell.xp.minimum((jump * jump) * (1 / _STRONG_JUMP**2), 1.0)
 
     def _fluxes(self, cell: Cell, axis: int) -> list[Value]:
-        sides = self._at_face(cell.shift(axis, -1), axis, 0.5), self._at_face(cell, axis, -0.5)
+        sides = self._at_face(cell.shift(axis, -1), axis, upper=True), self._at_face(cell, axis, upper=False)
         aperture = self.domain.aperture(cell, axis)
         if self.physics.is_gas:
             fluxes = hllc(cell.xp, *sides, axis, aperture, self._shock_along(cell, axis))
