@@ -9,7 +9,7 @@ from tools import IMAGES, advance, best_of, options, seconds
 
 import sohx
 
-SIZES, FINEST, T_END = (64, 128, 256, 512), 1024, 0.15
+SIZES, FINEST, T_END, ROUNDS = (64, 128, 256, 512), 1024, 0.15, 4
 PROBLEMS = {
     "smooth hump": lambda x, y: 1 + 0.2 * np.exp(-((np.hypot(x - 0.5, y - 0.5) / 0.1) ** 2)),
     "round dam break": lambda x, y: np.where(np.hypot(x - 0.5, y - 0.5) < 0.2, 2.0, 1.0),
@@ -66,10 +66,14 @@ def main():
     solvers = {"PyClaw": run_pyclaw, "sohx": lambda rho: run_sohx(rho, given.backend)}
     for name, problem in PROBLEMS.items():
         truth, curves[name] = run_pyclaw(start(problem, FINEST))[1], {}  # the rival's own answer favours it
-        for label, solver in solvers.items():
-            runs = [solver(start(problem, cells)) for cells in SIZES]
-            errors = [abs(rho - averaged(truth, len(rho))).mean() for _, rho in runs]
-            curves[name][label] = [taken for taken, _ in runs], errors
+        starts, times = [start(problem, cells) for cells in SIZES], {label: [] for label in solvers}
+        # In turns, so that a slow spell of the machine falls on both alike.
+        for _ in range(ROUNDS):
+            for label, solver in solvers.items():
+                runs = [solver(rho) for rho in starts]
+                times[label].append([taken for taken, _ in runs])
+                errors = [abs(rho - averaged(truth, len(rho))).mean() for _, rho in runs]
+                curves[name][label] = np.min(times[label], axis=0), errors
         (their_times, their_errors), (times, errors) = curves[name].values()
         for cells, taken, error in zip(SIZES, their_times, their_errors, strict=True):
             if errors[-1] <= error <= errors[0]:

@@ -29,7 +29,8 @@ def count_messages(simulation):
         traffic[name] = [0, 0]
 
         def count(values, *others):
-            traffic[name] = [traffic[name][0] + 1 / STEPS, traffic[name][1] + values.nbytes / STEPS]
+            size = sum(part.nbytes for part in values)
+            traffic[name] = [traffic[name][0] + 1 / STEPS, traffic[name][1] + size / STEPS]
             return call(values, *others)
 
         return count

@@ -96,8 +96,8 @@ class Mesh:
             gathered = self.ranks.gather_numbers(backend.to_host(bank.data))
             merged = gathered[self.ranks.rank]
             for total in totals:
-                column = gathered[:, total.index]
-                merged[total.index] = column.sum() if total.kind == "sum" else column.max()
+                merge = np.add if total.kind == "sum" else np.maximum
+                merged[total.index] = merge.reduce(gathered[:, total.index])
             bank.data[...] = backend.from_host(merged)
 
         return [combine] if self.ranks.size > 1 else []
@@ -134,6 +134,15 @@ class Mesh:
         inner, ghost = (rows(0), rows(ny - width)), (rows(-width), rows(ny))
         peers = self._neighbour(0), self._neighbour(1)
         turn = [-1 if self.crossed[Y] and self.ranks.rank == last else 1 for last in (0, self.ranks.size - 1)]
+        if len(fields) == 1 and isinstance(fields[0].data, np.ndarray) and not self.crossed[Y]:
+            low, high, below, above = (layout.window(region)[0] for region in (*inner, *ghost))
+
+            def exchange_in_place() -> None:
+                data = fields[0].data
+                self.ranks.trade((data[low], data[high]), (data[below], data[above]), peers)
+
+            return Exchange(tuple(fields), exchange_in_place)
+
         sent, received = np.empty((2, 2, len(fields), *inner[0].shape), dtype=fields[0].dtype)
         parts = [
             (

@@ -12,6 +12,8 @@ from sohx.errors import InputError, RunError, SohxError
 
 _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
+Ends = Sequence[np.ndarray] | np.ndarray  # a contiguous array for the low end of a slab, and one for the high
+
 
 class Ranks:
     """One process on its own. Every method is collective: all ranks call it, from their main thread."""
@@ -41,7 +43,7 @@ class Ranks:
         """Every rank's `rows`, stacked; rank r has `counts[r]` of them."""
         return rows
 
-    def trade(self, sent: np.ndarray, received: np.ndarray, peers: Sequence[int | None]) -> None:
+    def trade(self, sent: Ends, received: Ends, peers: Sequence[int | None]) -> None:
         """Swap arrays with the ranks below and above; all three are indexed by end. None is nobody."""
 
     @contextmanager
@@ -64,6 +66,7 @@ class MpiRanks(Ranks):
         machines = self.allgather(MPI.Get_processor_name())
         self.on_this_machine = machines.count(machines[self.rank])
         self.place_on_this_machine = machines[: self.rank].count(machines[self.rank])
+        self._nobody = MPI.PROC_NULL
         self._crowded = self.on_this_machine > (os.cpu_count() or 1)
 
     def allgather(self, item: Any) -> list[Any]:
@@ -77,31 +80,32 @@ class MpiRanks(Ranks):
 
     def gather_numbers(self, numbers: np.ndarray) -> np.ndarray:
         gathered = np.empty((self.size, len(numbers)))
-        self._wait(self.communicator.Iallgather(numbers, gathered))
+        self._gather(self.communicator.Allgather, self.communicator.Iallgather, numbers, gathered)
         return gathered
 
     def gather_rows(self, rows: np.ndarray, counts: Sequence[int]) -> np.ndarray:
         gathered = np.empty((sum(counts), rows.shape[1]), dtype=rows.dtype)
         sizes = [count * rows.shape[1] for count in counts]
         rows = np.ascontiguousarray(rows)
-        self._wait(self.communicator.Iallgatherv(rows, [gathered, sizes]))
+        self._gather(self.communicator.Allgatherv, self.communicator.Iallgatherv, rows, [gathered, sizes])
         return gathered
 
-    def trade(self, sent: np.ndarray, received: np.ndarray, peers: Sequence[int | None]) -> None:
-        requests = []
-        for end, peer in enumerate(peers):
-            if peer is not None:
-                # With two ranks both peers are the same, so the tag says which end a message is for.
-                requests.append(self.communicator.Irecv(received[end], peer, end))
-                requests.append(self.communicator.Isend(sent[end], peer, 1 - end))
-        self._wait(*requests)
+    def trade(self, sent: Ends, received: Ends, peers: Sequence[int | None]) -> None:
+        below, above = (self._nobody if peer is None else peer for peer in peers)
+        communicator = self.communicator
+        # With two ranks both peers are the same, so the tag says which end a message is for.
+        for source, target, end in ((below, above, 0), (above, below, 1)):
+            if self._crowded:
+                receipt = communicator.Irecv(received[end], source, end)
+                _sleep_until(communicator.Isend(sent[1 - end], target, end), receipt)
+            else:
+                communicator.Sendrecv(sent[1 - end], target, end, received[end], source, end)
 
-    def _wait(self, *requests: Any) -> None:
-        for request in requests:
-            # MPI waits by spinning, which starves the awaited rank where there are more ranks than cores.
-            while self._crowded and not request.Test():
-                time.sleep(1e-5)
-            request.Wait()
+    def _gather(self, at_once: Any, begin: Any, *buffers: Any) -> None:
+        if self._crowded:
+            _sleep_until(begin(*buffers))
+        else:
+            at_once(*buffers)
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -119,6 +123,13 @@ class MpiRanks(Ranks):
 
     def abort(self) -> None:
         self.communicator.Abort(1)
+
+
+def _sleep_until(*requests: Any) -> None:
+    """MPI waits by spinning, which starves the awaited rank where there are more ranks than cores."""
+    for request in requests:
+        while not request.Test():
+            time.sleep(1e-5)
 
 
 _world: Ranks | None = None
