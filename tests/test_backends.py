@@ -81,6 +81,27 @@ def test_compiled_functions_agree_with_numpy(name, dtype):
     assert total == pytest.approx(float(expected.sum()), rel=10 * rounding)
 
 
+ELEMENTARY = {"exp": lambda xp, x: xp.exp(x), "log": lambda xp, x: xp.log(x)} | {
+    f"power {y}": lambda xp, x, y=y: x**y for y in (0.4, -0.6, 1 / 3, 2.3, 18.9, 17, -21)
+}
+
+
+@pytest.mark.parametrize("name", ELEMENTARY)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_compiled_exp_log_and_powers_hold_over_the_whole_range(name, dtype):
+    random, limits = np.random.default_rng(0), np.finfo(dtype)
+    ends = [0, 1, -1, np.inf, np.nan, limits.max, limits.tiny, -limits.max] * 250
+    spread = np.exp2(random.uniform(limits.minexp, limits.maxexp, 2000))
+    values = np.array(
+        [ends, spread, *random.uniform([[-760], [0], [0.999]], [[720], [4], [1.001]], (3, 2000))]
+    )
+    with np.errstate(all="ignore"):
+        expected = ELEMENTARY[name](np, values.astype(dtype))
+    found, _ = evaluate(get_backend("numba"), ELEMENTARY[name], values.astype(dtype))
+    roundings = 12 if name == "power 18.9" else 3  # the rounding of log x counts y times
+    np.testing.assert_allclose(found, expected, rtol=roundings * limits.eps, atol=limits.tiny)
+
+
 @pytest.mark.parametrize("backend_name", ["numba", "numpy"])
 @pytest.mark.parametrize("cell", [(0, 0), (1, 20), (2, 36)])
 def test_a_maximum_does_not_hide_a_nan(backend_name, cell):

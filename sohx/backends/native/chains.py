@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sohx.backends.native.elementary import NativeTrace
 from sohx.backends.native.runtime import MOST_PARTS
 from sohx.backends.operations import Exchange, Fill, Launch
 from sohx.backends.storage import GHOSTS, Field, Layout, Region
@@ -71,7 +72,9 @@ def _passes(operations: list[NativeOperation]) -> list[Pass]:
     passes: list[Pass] = []
     for operation in operations:
         if isinstance(operation, Launch):
-            passes.append(Pass(operation.layout, operation.region, Trace(operation), operation.last_reads))
+            passes.append(
+                Pass(operation.layout, operation.region, NativeTrace(operation), operation.last_reads)
+            )
         elif isinstance(operation, Fill):
             if not (passes and passes[-1].can_fill(operation.field)):
                 passes.append(Pass(operation.field.layout, operation.field.layout.interior))

@@ -21,10 +21,15 @@ _ARITHMETIC = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul cont
 _LOGIC = {"and": "and", "or": "or"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 _FLUSH_DENORMALS = 0x8040  # in x86's MXCSR; tails that fade into vacuum would otherwise run many times slower
+_BIAS = 2.0**52 + 1023
+
+
+def bits_of(value: float) -> int:
+    return struct.unpack("q", struct.pack("d", value))[0]
 
 
 def _literal(value: float) -> str:
-    return "0x" + struct.pack(">d", value).hex().upper()
+    return f"0x{bits_of(value) % 2**64:016X}"
 
 
 class LoopWriter:
@@ -212,12 +217,30 @@ class LoopWriter:
             return self._emit(f"fneg {kind} {args[0]}")
         if op == "not":
             return self._emit(f"icmp eq {kind} {args[0]}, zeroinitializer")
+        if op in ("exponent", "power_of_two"):
+            return self._exponent(args[0]) if op == "exponent" else self._power_of_two(args[0])
         if op == "cast":
             how = {"bool": "uitofp", "float32": "fpext", "float64": "fptrunc"}[node.args[0].dtype]
             return self._emit(f"{how} {given} {args[0]} to {kind}")
         name = f"@llvm.{'fabs' if op == 'abs' else op}.{f'v{self.lanes}' * vector}{_SUFFIXES[node.dtype]}"
         self.declarations.add(f"declare {kind} {name}({', '.join([kind] * len(args))})")
         return self._emit(f"call {kind} {name}({', '.join(f'{kind} {arg}' for arg in args)})")
+
+    def _exponent(self, x: str) -> str:
+        """Read from the bits. A whole number below 2⁵² is the low bits of its sum with 2⁵²."""
+        words, doubles = (f"<{self.lanes} x {kind}>" for kind in ("i64", "double"))
+        bits = self._emit(f"bitcast {doubles} {x} to {words}")
+        for op, number in (("add", bits_of(1.0) - bits_of(0.5**0.5)), ("lshr", 52), ("or", bits_of(2.0**52))):
+            bits = self._emit(f"{op} {words} {bits}, {self._splat(str(number), 'i64')}")
+        biased = self._emit(f"bitcast {words} {bits} to {doubles}")
+        return self._emit(f"fsub {doubles} {biased}, {self._splat(_literal(_BIAS), 'double')}")
+
+    def _power_of_two(self, exponent: str) -> str:
+        words, doubles = (f"<{self.lanes} x {kind}>" for kind in ("i64", "double"))
+        biased = self._emit(f"fadd {doubles} {exponent}, {self._splat(_literal(_BIAS), 'double')}")
+        bits = self._emit(f"bitcast {doubles} {biased} to {words}")
+        shifted = self._emit(f"shl {words} {bits}, {self._splat('52', 'i64')}")
+        return self._emit(f"bitcast {words} {shifted} to {doubles}")
 
     def _load(self, node: Node) -> str:
         number, position = node.detail

@@ -1,6 +1,5 @@
 """Lay out chains of launches and ghost fills as the tables that the runtime walks."""
 
-import struct
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +10,7 @@ from sohx.backends.native import chains, runtime
 from sohx.backends.native.chains import NativeOperation, Pass
 from sohx.backends.native.compiler import compile_kernel
 from sohx.backends.native.field import NativeField
+from sohx.backends.native.loops import bits_of
 from sohx.backends.native.threads import team
 from sohx.backends.operations import Fill
 from sohx.backends.storage import GHOSTS, Field, Parameter, Region, Total
@@ -25,10 +25,6 @@ Buffers = dict[Field, list[int]]  # the words that stand in for a field's own, w
 def native_steps(operations: list[NativeOperation], threads: int) -> list[Program]:
     """The calls from Python that run these operations: just one, unless there are exchanges among them."""
     return _Tables(operations, threads).steps
-
-
-def _bits(value: float) -> int:
-    return struct.unpack("q", struct.pack("d", value))[0]
 
 
 def _scalar_address(source: Parameter | Total) -> int:
@@ -115,7 +111,7 @@ class _Tables:
         partials = np.zeros((len(trace.reductions), region.shape[0]))
         words = [region.first_column, region.end_column]
         words += [word for target in trace.fields for word in buffers.get(target) or _field_words(target)]
-        words += [*map(_scalar_address, trace.scalars), *map(_bits, trace.constants)]
+        words += [*map(_scalar_address, trace.scalars), *map(bits_of, trace.constants)]
         words += [row.ctypes.data - 8 * region.first_row for row in partials]
         self._kept += [partials, trace.fields, trace.scalars, list(trace.reductions)]
 
@@ -135,7 +131,7 @@ class _Tables:
                 self._kept.append(values := np.ascontiguousarray(line.given, dtype=np.float64))
                 given = values.ctypes.data + 8 * GHOSTS * line.axis
             words = [*_field_words(target), line.axis, line.ghost, line.source, given]
-            words += [-GHOSTS, target.layout.nx + GHOSTS, *map(_bits, (line.factor, line.low, line.high))]
+            words += [-GHOSTS, target.layout.nx + GHOSTS, *map(bits_of, (line.factor, line.low, line.high))]
             calls.append([kind, 0, self._table(words)])
         return calls
 
