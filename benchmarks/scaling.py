@@ -12,6 +12,11 @@ def maze(x, y):
     return walls | (((4 * y) % 1 < 1 / 32) & ((8 * x) % 1 > 0.6))
 
 
+def pebble(x, y):
+    """One cell of the coarse start: all the bookkeeping of obstacles, with the flow of the plain box."""
+    return (np.floor(256 * x) == 0) & (np.floor(256 * y) == 128)
+
+
 def cost(label, cells, epsilon, backend, obstacles=None):
     """Nanoseconds per cell and step, and Newton and CG iterations per step."""
     simulation, names = (
@@ -24,7 +29,8 @@ def cost(label, cells, epsilon, backend, obstacles=None):
         np.array([taken / cells**2 * 1e9, *(simulation.frame(names)[n] - before[n] for n in names)]) / STEPS
     )
     print(
-        f"ε = {epsilon:g} {label:5} {cells:4}² {found[0]:6.1f} ns {found[1]:4.1f} Newton {found[2]:4.1f} CG",
+        f"ε = {epsilon:g} {label:6} {cells:4}² {found[0]:6.1f} ns {found[1]:4.1f} Newton {found[2]:4.1f} CG"
+        f"; {(simulation.frame(['rho'])['rho'] > 0.97).mean():.0%} jammed",
         flush=True,
     )
     return found
@@ -62,6 +68,7 @@ if __name__ == "__main__":
         costs[epsilon] = table = np.array([cost("plain", cells, epsilon, given.backend) for cells in SIZES])
         compare("2048² over 256²", table[-1] / table[0])
         compare("prime over plain", cost("prime", 1021, epsilon, given.backend) / table[2])
+        compare("pebble over plain", cost("pebble", 1024, epsilon, given.backend, pebble) / table[2])
         compare("maze over plain", cost("maze", 1024, epsilon, given.backend, maze) / table[2])
     if given.plot:
         draw(costs)

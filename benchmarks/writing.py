@@ -1,6 +1,5 @@
 """What writing frames costs, and whether that and opening a store stay flat up to 10,000 frames."""
 
-import argparse
 import tempfile
 import time
 from functools import partial
@@ -8,18 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from tools import options, seconds, take_steps
 
 import sohx
-
-
-def seconds(work, repeats=3):
-    """The shortest of a few timings."""
-    timings = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        timings.append(time.perf_counter() - start)
-    return min(timings)
 
 
 def cost_of_writing(folder, backend, cells, steps):
@@ -29,17 +19,13 @@ def cost_of_writing(folder, backend, cells, steps):
 
     def timed(work):
         """Leaves out making the simulation, and deleting the last store."""
-        return min(seconds(partial(work, case.simulation(backend=backend), number), 1) for number in range(3))
-
-    def step_only(simulation, _):
-        for _ in range(steps):
-            simulation.step()
+        return min(seconds(work, case.simulation(backend=backend), number) for number in range(3))
 
     def write(stride, simulation, number):
         simulation.run(steps * dt, stride * dt, f"{path}.{stride}.{number}")
 
     ds = case.simulation(backend=backend).run(steps * dt, output=path)  # compiles and imports
-    bare = timed(step_only)
+    bare = timed(lambda simulation, _: take_steps(simulation, steps))
     print(f"Collision, {cells}², {steps} steps: {1e3 * bare / steps:.2f} ms a step with no output")
     for stride in (50, 10, 1):
         print(f"  a frame every {stride:2} steps: {timed(partial(write, stride)) / bare:.2f}× that time")
@@ -61,16 +47,16 @@ def many_frames(folder, backend, frames):
     print(f"{frames:,} frames of 16², one for each step")
     print(f"  a step and its frame: {1e3 * first:.2f} ms in the first tenth, {last / first:.2f}× in the last")
     for name, opener in {"sohx.open": sohx.open, "xarray.open_zarr": xr.open_zarr}.items():
-        few, all_of_them = (seconds(partial(opener, path), 7) for path in (short, long))
+        few, all_of_them = (min(seconds(opener, path) for _ in range(7)) for path in (short, long))
         print(f"  {name}: {1e3 * few:.0f} ms for a hundredth of them, {all_of_them / few:.2f}× for all")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", default="numba")
-    parser.add_argument("--folder", help="where to write; by default with the temporary files")
-    parser.add_argument("--quick", action="store_true", help="only see that the benchmark runs")
-    args = parser.parse_args()
+    args = options(
+        __doc__,
+        folder={"help": "where to write; by default with the temporary files"},
+        quick={"action": "store_true", "help": "only see that the benchmark runs"},
+    )
     with tempfile.TemporaryDirectory(dir=args.folder) as scratch:
         cost_of_writing(Path(scratch), args.backend, *((32, 10) if args.quick else (200, 200)))
         many_frames(Path(scratch), args.backend, 200 if args.quick else 10_000)

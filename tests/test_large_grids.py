@@ -84,10 +84,12 @@ def test_a_restart_on_other_threads_keeps_every_bit(name):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle", "gas", "crowd"])
+@pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle", "gas", "crowd", "pedestrians"])
 def test_chained_loops_give_the_bits_of_separate_ones(name, threads, monkeypatch):
     def simulation():
         backend, waves = get_backend("numba", threads=threads), lambda x, y: 0.45 + 0.04 * np.sin(40 * x * y)
+        if name == "pedestrians":
+            return sohx.load_case("hall", {"grid.spacing": 0.1}).simulation(backend=backend)
         if name == "gas":
             model, start = sohx.Euler(sohx.Pressure(epsilon=0, kappa=1)), {"rho": waves}
         elif name == "crowd":

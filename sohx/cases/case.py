@@ -86,11 +86,11 @@ class Case:
         return Case, (self._source, self._document)
 
     def simulation(self, **solver: Any) -> Simulation:
-        """A new simulation at t = 0. Keywords of `Simulation` go before the case's [solver]."""
+        """A new simulation at t = 0. Keywords of `Simulation` override the case's [solver]."""
         return Simulation(self.model, self.grid, self.initial, **{**self.solver, **solver})
 
     def run(self, t_end: float | None = None, **options: Any) -> "xr.Dataset":
-        """Run a new simulation. Keywords of `Simulation.run` go before the case's [run]."""
+        """Run a new simulation. Keywords of `Simulation.run` override the case's [run]."""
         keywords = self.run_keywords(t_end, **options)
         return self.simulation().run(**keywords)
 

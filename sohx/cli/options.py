@@ -22,6 +22,14 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--backend", metavar="B", help="numba, numpy or cupy (default: the case's, or numba)")
 
 
+def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
+    """--progress and --quiet."""
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print errors only")
+
+
 def case_overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The overrides that --set and --backend ask for."""
     from sohx.cases.overrides import parse_assignments

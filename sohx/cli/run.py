@@ -4,7 +4,7 @@ import argparse
 import time
 from typing import TYPE_CHECKING, Any
 
-from sohx.cli.options import add_case_arguments, case_overrides
+from sohx.cli.options import add_case_arguments, add_reporting_arguments, case_overrides
 from sohx.cli.terminal import say, say_table
 from sohx.errors import InputError
 
@@ -19,11 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mode.add_argument("--resume", action="store_true", help="go on from the last frame, if there is one")
     mode.add_argument("--overwrite", action="store_true", help="replace the output if it is a sohx store")
     parser.add_argument("--plot", metavar="FILE", help="draw the last frame, as .png, .pdf or .svg")
-    parser.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)"
-    )
     parser.add_argument("--dry-run", action="store_true", help="check the case and its files, and stop")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print errors only")
+    add_reporting_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

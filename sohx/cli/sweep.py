@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sohx.cli.options import add_case_arguments, case_overrides
+from sohx.cli.options import add_case_arguments, add_reporting_arguments, case_overrides
 from sohx.cli.terminal import say_table
 from sohx.errors import InputError
 
@@ -31,10 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="a running dask scheduler")
     cluster.add_argument("--workers", type=int, metavar="N", help="local workers (default: one per core)")
-    parser.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)"
-    )
-    parser.add_argument("-q", "--quiet", action="store_true", help="print errors only")
+    add_reporting_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

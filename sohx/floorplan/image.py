@@ -1,6 +1,5 @@
 """Pictures and masks as floor area."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,7 @@ import shapely
 from shapely import Geometry
 
 from sohx.errors import InputError
-from sohx.inputs.limits import require_memory
+from sohx.inputs.pictures import brightness
 
 _SMOOTHING = 0.015  # m: the steps of a slanted wall are straightened if that moves it by less
 
@@ -17,7 +16,7 @@ def trace_picture(path: Path, pixel_size: float, origin: tuple[float, float]) ->
     """All that is not black, with the picture's lower left corner at `origin`."""
     from contourpy import contour_generator
 
-    free = ~_black_pixels(path)[::-1]
+    free = ~_black_pixels(path)
     if not free.any():
         raise InputError(f"floor_plan {path} is black all over. Walls are black, and the floor is not.")
     height, width = free.shape
@@ -46,17 +45,9 @@ def _black_pixels(path: Path) -> np.ndarray:
     from PIL import Image
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            with Image.open(path, formats=["PNG"]) as picture:
-                require_memory(f"floor_plan {path}", 40 * picture.width * picture.height)
-                if picture.mode.startswith("I"):  # 16-bit grey, which a conversion would clip
-                    return np.asarray(picture) < 2**15
-                on_paper = Image.new("RGBA", picture.size, "white")
-                on_paper.alpha_composite(picture.convert("RGBA"))
+        # The brightest channel decides, so that coloured marks on the plan are floor.
+        return brightness(path, f"floor_plan {path}", of_brightest_channel=True) < 0.5
     except FileNotFoundError:
         raise InputError(f"floor_plan {path} does not exist.") from None
     except (OSError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"floor_plan {path} cannot be read as a PNG picture: {error}") from None
-    # The brightest channel decides, so that coloured marks on the plan are floor.
-    return np.asarray(on_paper)[..., :3].max(axis=-1) < 128

@@ -12,6 +12,7 @@ import xarray as xr
 from sohx.errors import InputError
 from sohx.inputs.limits import require_memory
 from sohx.inputs.options import AXES, UNNAMED, Contents, FileOptions, add_variable
+from sohx.inputs.pictures import brightness
 
 
 def by_position(values: np.ndarray, source: object) -> xr.DataArray:
@@ -59,16 +60,8 @@ def read_npz(path: Path, options: FileOptions) -> Contents:
 
 def read_picture(path: Path, options: FileOptions) -> Contents:
     """How dark each pixel is, from 0 to 1, on white paper and the right way up."""
-    from PIL import Image
-
-    with Image.open(path, formats=["PNG"]) as picture:
-        require_memory(f"{path}, of {picture.width} × {picture.height} pixels,", 24 * math.prod(picture.size))
-        if picture.mode.startswith("I"):  # 16 bits, which a conversion would clip
-            brightness = np.asarray(picture) / 65535
-        else:
-            paper = Image.new("RGBA", picture.size, "white")
-            brightness = np.asarray(Image.alpha_composite(paper, picture.convert("RGBA")).convert("L")) / 255
-    return {UNNAMED: lambda: by_position(1 - brightness[::-1], path)}
+    darkness = 1 - brightness(path, str(path))
+    return {UNNAMED: lambda: by_position(darkness, path)}
 
 
 def _header(file: IO[bytes], source: object) -> tuple[tuple[int, ...], np.dtype]:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from sohx.backends.operations import Cell
 from sohx.models.forces import Steered
+from sohx.models.relaxation import towards, unrelaxed
 from sohx.models.state import Fluid, Vector
 from sohx.pressure import Pressure, Value
 from sohx.validation import flag, number
@@ -38,9 +39,7 @@ class Crowd(Steered):
         return self.share_pressure
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
-        left = cell.xp.exp(dt * (-1 / self.beta)) if self.beta > 1e-30 else 0.0
-        u, v = (w + (u - w) * left for u, w in zip(fluid.velocity, fluid.carried, strict=True))
-        return u, v
+        return towards(fluid.carried, fluid.velocity, unrelaxed(cell.xp, dt, self.beta))
 
     def soon_speed(self, cell: Cell, fluid: Fluid, axis: int) -> Value:
         return cell.xp.maximum(abs(fluid.velocity[axis]), abs(fluid.carried[axis]))

@@ -9,6 +9,7 @@ import numpy as np
 from sohx.backends.operations import Cell
 from sohx.errors import InputError
 from sohx.models.forces import Steered
+from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Pressure, Value
 from sohx.validation import number
@@ -56,7 +57,7 @@ class SOH(Steered):
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
         xp, (u, v) = cell.xp, fluid.velocity
-        left = self._unrelaxed(xp, 2 * dt)
+        left = unrelaxed(xp, 2 * dt, self.beta)
         square = (u * u + v * v) * (1 - left) + left
         scale = 1 / xp.sqrt(square)
         # Where nothing is left to normalise, keep the direction of before, or else take +x.
@@ -68,16 +69,13 @@ class SOH(Steered):
         # Normalising removes the growth along Ω in the final direction. Taking half of it out beforehand, in
         # the starting direction, centres that in time.
         xp, (u, v), (old_u, old_v) = cell.xp, fluid.velocity, fluid.previous
-        stiff = (1 - self._unrelaxed(xp, dt)) ** 2
+        stiff = (1 - unrelaxed(xp, dt, self.beta)) ** 2
         # A shock turns Ω far in one step, and its jump would then depend on dt. The share that grows with the
         # turn is fitted to the limit dt → 0; where the flow is smooth it is of higher order.
         share = 0.5 + 1.5 * abs(u * old_v - v * old_u)
         kick = (-share * stiff) * ((u - old_u) * old_u + (v - old_v) * old_v)
         kick = xp.minimum(xp.maximum(kick, -0.25), 0.25)
         return kick * old_u, kick * old_v
-
-    def _unrelaxed(self, xp: Any, time: Value) -> Value:
-        return xp.exp(time * (-1 / self.beta)) if self.beta > 1e-30 else 0.0
 
     @property
     def input_names(self) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from sohx.ranks import world
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.initial import inflow_values, initial_values
-from sohx.simulation.options import SolverOptions, require_memory
+from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.stepping import Clock, Stepper
 from sohx.validation import number
 from sohx.variables import Variable
@@ -62,7 +62,7 @@ class Simulation:
         self.dtype = np.dtype(options.dtype)
         with self.ranks.together():
             self.backend = get_backend(backend)
-            require_memory(model, grid, options, self.backend, self.ranks, groups=1)
+            require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)
         self._domain = domain = Domain(grid, self.backend, self.ranks, self.dtype)
         self.rows = domain.rows
         self._state, start = self._initial_state(initial)
@@ -84,7 +84,7 @@ class Simulation:
         with self.ranks.together():
             values = initial_values(model, domain, initial)
             groups = len(values[0])
-            require_memory(model, self.grid, self._options, self.backend, self.ranks, groups)
+            require_room_for_fields(model, self.grid, self._options, self.backend, self.ranks, groups)
             state = State(domain, groups, len(values), inflow_values(model, domain, groups))
         for group, fields in enumerate(state.groups):
             for field, quantity in zip(fields, values, strict=True):

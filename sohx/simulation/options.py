@@ -68,7 +68,7 @@ class SolverOptions:
         )
 
 
-def require_memory(
+def require_room_for_fields(
     model: Model, grid: Grid, options: SolverOptions, backend: Backend, ranks: Ranks, groups: int
 ) -> None:
     """Refuse a grid whose fields, with one frame and one checkpoint, exceed the free memory."""

@@ -14,6 +14,7 @@ from sohx.models.pedestrians.records import CLEAR_DENSITY, Records
 from sohx.models.pedestrians.site import survey
 from sohx.models.pedestrians.steering import Steering
 from sohx.models.pedestrians.turnover import Turnover
+from sohx.models.relaxation import towards, unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Value
 from sohx.variables import Variable
@@ -60,12 +61,10 @@ class PedestrianBinding(Binding):
         return self.model.stop_when_empty and self._inside().sum() + self._turnover.still_to_come() < _NOBODY
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
-        left = cell.xp.exp(dt * (-1 / self.model.walking.relaxation_time))
+        left = unrelaxed(cell.xp, dt, self.model.walking.relaxation_time)
         # The last traces of a crowd have no inertia, so that rounding in them cannot shorten the step.
         left = cell.xp.astype(fluid.rho > _NO_INERTIA, fluid.rho.dtype) * left
-        wishes = (cell[field] for field in self._steering.desired[fluid.group])
-        u, v = (wish + (part - wish) * left for part, wish in zip(fluid.velocity, wishes, strict=True))
-        return u, v
+        return towards((cell[field] for field in self._steering.desired[fluid.group]), fluid.velocity, left)
 
     def before_step(self, time: float) -> None:
         self._steering.steer(time)
