@@ -6,6 +6,9 @@ from sohx.pressure import Value
 from sohx.schemes.physics import Physics
 
 _TINY = 1e-30  # keeps a quotient defined between two empty cells
+# Roundings by which waves outrun the flow at least. Where a tiny speed of sound would be swallowed, a cell
+# that the pressure pushes must still be sent some mass to carry that momentum.
+_MARGIN = 16
 
 
 class Side(NamedTuple):
@@ -18,9 +21,7 @@ class Side(NamedTuple):
 
 def face_speed(xp: Any, physics: Physics, u: Value, sound_squared: Value) -> Value:
     """At least |u|, so that the mass flux is a flow out of each of its two cells, never a debt."""
-    # Just above it, in fact: where rounding swallows a tiny speed of sound, a cell that the pressure pushes
-    # must still be sent some mass to carry that momentum.
-    return xp.maximum(physics.wave_speed(xp, u, sound_squared), (1 + 16 * physics.roundoff) * abs(u))
+    return xp.maximum(physics.wave_speed(xp, u, sound_squared), (1 + _MARGIN * physics.roundoff) * abs(u))
 
 
 def rusanov(xp: Any, physics: Physics, below: Side, above: Side, axis: int, aperture: Value) -> list[Value]:
@@ -44,14 +45,19 @@ def rusanov(xp: Any, physics: Physics, below: Side, above: Side, axis: int, aper
     return fluxes
 
 
-def hllc(xp: Any, below: Side, above: Side, axis: int, aperture: Value, damping: Value) -> list[Value]:
+def hllc(
+    xp: Any, physics: Physics, below: Side, above: Side, axis: int, aperture: Value, damping: Value
+) -> list[Value]:
     """As `rusanov`, but sharper, for a gas: its waves are sound at u ± c and shear that rides on the mass.
 
     `damping` goes from 0, which leaves shear alone, to 1, which smears it as HLL does.
     """
     (low,), (high,) = below.groups, above.groups
     u_low, u_high = low[1 + axis], high[1 + axis]
-    c_low, c_high = (xp.sqrt(side.sound_squared) for side in (below, above))
+    c_low, c_high = (
+        xp.maximum(xp.sqrt(side.sound_squared), (_MARGIN * physics.roundoff) * abs(u))
+        for side, u in ((below, u_low), (above, u_high))
+    )
     slowest = xp.minimum(xp.minimum(u_low - c_low, u_high - c_high), -_TINY)
     fastest = xp.maximum(xp.maximum(u_low + c_low, u_high + c_high), _TINY)
     per_speed = aperture / (fastest - slowest)

@@ -239,7 +239,7 @@ class Transport:
         sides = self._at_face(cell.shift(axis, -1), axis, upper=True), self._at_face(cell, axis, upper=False)
         aperture = self.domain.aperture(cell, axis)
         if self.physics.is_gas:
-            fluxes = hllc(cell.xp, *sides, axis, aperture, self._shock_along(cell, axis))
+            fluxes = hllc(cell.xp, self.physics, *sides, axis, aperture, self._shock_along(cell, axis))
         else:
             fluxes = rusanov(cell.xp, self.physics, *sides, axis, aperture)
         if self._pressure_apart:

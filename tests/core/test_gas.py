@@ -63,3 +63,15 @@ def test_patches_in_vacuum_keep_their_mass_and_a_bounded_speed(backend, gamma, k
     assert frame["rho"].min() >= 0
     assert frame["rho"].sum() == pytest.approx(rho.sum(), rel=100 * float(np.finfo(dtype).eps))
     assert (np.hypot(frame["q_x"], frame["q_y"]) <= 20 * frame["rho"]).all()
+
+
+def test_a_gas_runs_into_vacuum_no_faster_than_its_front(backend):
+    """Its far tails have a speed of sound below the rounding of their velocity."""
+    grid = sohx.Grid(80, 80)
+    x, y = centres(grid)
+    rho, angle = 1.0 * (np.hypot(x - 0.3, y - 0.4) < 0.12), 9 * x + 3 * np.sin(7 * y)
+    start = {"rho": rho, "q_x": rho * np.cos(angle), "q_y": rho * np.sin(angle)}
+    simulation = sohx.Simulation(WATER, grid, start, backend=backend)
+    for _ in range(80):
+        frame = stepped(simulation, 1)
+        assert (np.hypot(frame["q_x"], frame["q_y"]) <= (1 + 2 * np.sqrt(2)) * frame["rho"]).all()
