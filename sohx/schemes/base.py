@@ -23,6 +23,7 @@ from sohx.schemes.physics import Physics
 # Beyond an outflow side the pressure is that just inside, but at most that of a flow this dense, in units of
 # ρ*: free flow does not notice the side, and a jam drains through it.
 _LOOSE = 0.9
+_NOISE = 10  # tolerances: the density below which a solve says nothing of p₁
 _SPEEDS = ("along_x", "along_y", "rate")
 
 
@@ -221,11 +222,16 @@ class Scheme:
         def guess(cell: Cell) -> None:
             # Only a rise is carried on: Newton releases a jam at once, but extends it cell by cell.
             ahead = cell[now] + cell[self.lead] * cell.xp.maximum(cell[now] - cell[before], 0.0)
-            cell[solver.trial] = ahead = cell.xp.minimum(ahead, cell[self._ceiling])
+            ahead = cell.xp.minimum(ahead, cell[self._ceiling])
             if outflow:
-                cell[solver.pressure] = ahead
+                cell[solver.pressure] = ahead = cell.xp.where(ahead > self.noise_pressure(), ahead, 0.0)
+            cell[solver.trial] = ahead
 
         return domain.launch(guess, domain.region(GHOSTS))
+
+    def noise_pressure(self) -> float:
+        """A p₁ below this must not outlive its step: it would fling about what little mass is there."""
+        return float(self._implicit_pressure(np, _NOISE * self.tolerance * self.split.law.rho_max))
 
     def fill_pressure(self, pressure: Field) -> Operations:
         """The steps that fill p₁'s ghost cells from the rules of the sides."""

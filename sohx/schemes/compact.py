@@ -103,12 +103,12 @@ class Compact(Scheme):
     def _lasting_falls(self, cell: Cell) -> list[Value]:
         """Limited face by face: a limit on p₁ itself would leave a false front behind a moving one."""
         xp, now, before = cell.xp, self.history["p1"], self.history["p1_before"]
-        has_history, falls = xp.minimum(cell[self.lead] * 1e30, 1.0), []
+        has_history, noise, falls = xp.minimum(cell[self.lead] * 1e30, 1.0), self.noise_pressure(), []
         for axis in self.domain.axes:
             pair = cell, cell.shift(axis, -1)
             least = xp.minimum(*(xp.minimum(side[now], side[before]) for side in pair))
             unrest = sum_of([abs(side[now] - side[before]) for side in pair])
-            cap = has_history * xp.maximum(_SMOOTH_FALL * least - _DOUBT * unrest, 0.0)
+            cap = has_history * xp.maximum(_SMOOTH_FALL * least - _DOUBT * unrest - noise, 0.0)
             falls.append(_agreed(xp, _fall(cell, now, axis), _fall(cell, before, axis), cap))
         return falls
 

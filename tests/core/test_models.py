@@ -140,3 +140,17 @@ def test_the_registry_refuses_clashes_and_strangers(empty_registry):
         sohx.register_model(dict)
     with pytest.raises(sohx.InputError, match="Did you mean 'crowd'"):
         get_model("crowds")
+
+
+@pytest.mark.parametrize(("boundary", "order"), [("periodic", 2), ("outflow", 1)])
+def test_the_solver_s_noise_does_not_stir_a_far_tail(backend, boundary, order):
+    """Within its tolerance, a solve may leave the pressure of a density far above the true one."""
+    start = {"rho": [1e-80, 1e-78], "w_x": 0}
+    simulation = sohx.Simulation(
+        sohx.Crowd(), sohx.Grid(12, boundary=boundary), start, backend=backend, order=order, dt=0.01
+    )
+    simulation.step()
+    noise = 1e-30 * (1 + 0.1 * np.random.default_rng(0).random((1, 12)))
+    simulation.restore(simulation.checkpoint() | {"p1": noise, "p1_before": noise})
+    frame = stepped(simulation, 1)
+    assert abs(frame["q_x"] / frame["rho"]).max() < 1e-6
