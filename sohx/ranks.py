@@ -67,7 +67,8 @@ class MpiRanks(Ranks):
         self.on_this_machine = machines.count(machines[self.rank])
         self.place_on_this_machine = machines[: self.rank].count(machines[self.rank])
         self._nobody = MPI.PROC_NULL
-        self._crowded = self.on_this_machine > (os.cpu_count() or 1)
+        # All must agree, as a blocking collective call does not match a non-blocking one.
+        self._crowded = any(self.allgather(self.on_this_machine > (os.cpu_count() or 1)))
 
     def allgather(self, item: Any) -> list[Any]:
         return self.communicator.allgather(item)

@@ -138,7 +138,8 @@ class Trace(Evaluator):
             for total, value in self.reductions.items()
         }
         self.tiles = launch.tiles
-        for field in (*self.stores, *self.marks, *([self.tiles] if self.tiles else [])):
+        self.tile_maps = [*self.marks, *([self.tiles] if self.tiles else [])]
+        for field in (*self.stores, *self.tile_maps):
             self.field_number(field)
         self.nodes = self._needed()
         for node in self.nodes:

@@ -1,7 +1,7 @@
 """Which tiles a Newton step works on: the jams, and free flow only until it is solved.
 
-Leaving out the solved parts of a jam too would cost more steps than it saves, as a jam carries a correction
-from end to end.
+The solved parts of a jam stay in. A jam carries a correction from end to end, and without them that would
+spread by only one tile in each step.
 """
 
 from functools import partial, reduce

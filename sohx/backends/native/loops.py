@@ -47,6 +47,7 @@ class LoopWriter:
         self.scalars: dict[int, str] = {}
         self.vectors: dict[int, str] = {}
         self.rows: dict[tuple[int, Index], str] = {}
+        self.tile_rows: dict[Field, str] = {}
 
     def text(self) -> str:
         self._entry()
@@ -88,8 +89,7 @@ class LoopWriter:
             if (number, index) not in self.rows:
                 offset = self._row_offset(number, self._index("%j", index))
                 self.rows[number, index] = self._element(number, self.origins[number], offset)
-        self.tile_rows: dict[Field, str] = {}
-        for tiles in (*trace.marks, *([trace.tiles] if trace.tiles else [])):
+        for tiles in trace.tile_maps:
             number = trace.field_number(tiles)
             offset = self._row_offset(number, self._tile_index("%j", Y))
             self.tile_rows[tiles] = self._element(number, self.origins[number], offset)
