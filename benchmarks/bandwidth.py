@@ -36,7 +36,7 @@ def memory_bandwidth(threads):
 
 
 def bytes_moved(launch):
-    """Each field that is read, and each that is written, passes once."""
+    """Each field that is read, and each that is written, passes once. This is for all tiles."""
     trace = Trace(launch)
     read = trace.loaded()
     return sum(field.layout.nx * field.layout.ny * field.dtype.itemsize for field in (*read, *trace.stores))
@@ -61,7 +61,7 @@ def hot_loops():
 
         def measure():
             entry[0] += seconds(run)
-            entry[1] += size
+            entry[1] += size * (backend.read(operation.tiles).mean() if operation.tiles else 1)
 
         return measure
 

@@ -1,9 +1,9 @@
 """Cost per cell and step of a fully formed jam, against the size of the grid, its factors and obstacles."""
 
 import numpy as np
-from tools import IMAGES, best_steps, jammed_collision, options
+from tools import IMAGES, jammed_collision, options, step_times
 
-SIZES, STEPS = (256, 512, 1024, 2048), 6
+SIZES, STEPS, ROUNDS = (256, 512, 1024, 2048), 6, 12
 
 
 def maze(x, y):
@@ -17,23 +17,25 @@ def pebble(x, y):
     return (np.floor(256 * x) == 0) & (np.floor(256 * y) == 128)
 
 
-def cost(label, cells, epsilon, backend, obstacles=None):
-    """Nanoseconds per cell and step, and Newton and CG iterations per step."""
-    simulation, names = (
-        jammed_collision(cells, epsilon, obstacles, backend=backend),
-        ["newton_iterations", "linear_iterations"],
-    )
-    before = simulation.frame(names)
-    taken = best_steps(simulation, STEPS, repeats=6144 // cells)
-    found = (
-        np.array([taken / cells**2 * 1e9, *(simulation.frame(names)[n] - before[n] for n in names)]) / STEPS
-    )
-    print(
-        f"ε = {epsilon:g} {label:6} {cells:4}² {found[0]:6.1f} ns {found[1]:4.1f} Newton {found[2]:4.1f} CG"
-        f"; {(simulation.frame(['rho'])['rho'] > 0.97).mean():.0%} jammed",
-        flush=True,
-    )
-    return found
+def costs_of(epsilon, backend):
+    """By set-up: nanoseconds per cell and step, and Newton and CG iterations per step."""
+    setups = {cells: (cells, None) for cells in SIZES}
+    setups |= {"prime": (1021, None), "pebble": (1024, pebble), "maze": (1024, maze)}
+    runs = {
+        label: jammed_collision(n, epsilon, solid, backend=backend) for label, (n, solid) in setups.items()
+    }
+    starts, costs = {label: run.checkpoint() for label, run in runs.items()}, {}
+    # In turns, so that a slow spell of the machine falls on all alike.
+    rounds = [[step_times(run, starts[label], STEPS) for label, run in runs.items()] for _ in range(ROUNDS)]
+    for (label, run), taken in zip(runs.items(), np.min(rounds, axis=0).sum(axis=1), strict=True):
+        frame = run.frame()
+        counts = [frame[name] - starts[label][name] for name in ("newton_iterations", "linear_iterations")]
+        costs[label] = time, newton, cg = np.array([taken / frame["rho"].size * 1e9, *counts]) / STEPS
+        jammed = (frame["rho"] > 0.97).mean()
+        print(
+            f"ε = {epsilon:g} {label:>6} {time:6.1f} ns {newton:4.1f} Newton {cg:4.1f} CG; {jammed:.0%} jammed"
+        )
+    return costs
 
 
 def compare(what, ratios):
@@ -65,10 +67,10 @@ def draw(costs):
 if __name__ == "__main__":
     given, costs = options(__doc__, plot={"action": "store_true", "help": "redraw the manual's picture"}), {}
     for epsilon in (1e-4, 1e-8):
-        costs[epsilon] = table = np.array([cost("plain", cells, epsilon, given.backend) for cells in SIZES])
-        compare("2048² over 256²", table[-1] / table[0])
-        compare("prime over plain", cost("prime", 1021, epsilon, given.backend) / table[2])
-        compare("pebble over plain", cost("pebble", 1024, epsilon, given.backend, pebble) / table[2])
-        compare("maze over plain", cost("maze", 1024, epsilon, given.backend, maze) / table[2])
+        found = costs_of(epsilon, given.backend)
+        costs[epsilon] = np.array([found[cells] for cells in SIZES])
+        compare("2048² over 256²", found[2048] / found[256])
+        for label in ("prime", "pebble", "maze"):
+            compare(f"{label} over plain", found[label] / found[1024])
     if given.plot:
         draw(costs)

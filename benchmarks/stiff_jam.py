@@ -6,6 +6,7 @@ from tools import advance, best_of, options
 
 import sohx
 from sohx.pressure import SplitPressure
+from sohx.schemes.fluxes import rusanov
 
 LAW = sohx.Pressure(epsilon=1e-12)
 
@@ -29,7 +30,9 @@ def streams(grid, t):
 def cost(grid, backend, law, order, duration):
     """Seconds per unit of simulated time, and the mean step."""
     initial = {name: values[None] for name, values in streams(grid, 0.05).items() if name != "pressure"}
-    with mock.patch("sohx.simulation.core.SplitPressure", law):
+    # The rival keeps the same fluxes. With HLLC it would ring at once, and take still shorter steps.
+    same_fluxes = mock.patch("sohx.schemes.transport.hllc", lambda *given: rusanov(*given[:-1]))
+    with mock.patch("sohx.simulation.core.SplitPressure", law), same_fluxes:
         simulation = sohx.Simulation(sohx.Euler(LAW), grid, initial, backend=backend, order=order)
     taken = best_of(simulation, advance, duration)
     assert abs(simulation.frame()["rho"] - streams(grid, 0.05 + duration)["rho"]).mean() < 0.01

@@ -50,12 +50,6 @@ def step_times(simulation, start, steps):
     return [seconds(simulation.step) for _ in range(steps)]
 
 
-def best_steps(simulation, steps, repeats):
-    """As `best_of`, but the best of each step on its own, which a shared machine disturbs less."""
-    start = simulation.checkpoint()
-    return np.min([step_times(simulation, start, steps) for _ in range(repeats)], axis=0).sum()
-
-
 def collision(cells, changes=(), **solver):
     """The paper's collision in a periodic box, by default on the default scheme."""
     box = {"grid.nx": cells, "grid.ny": cells, "grid.boundary": "periodic", "solver": None}

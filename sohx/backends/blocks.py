@@ -9,7 +9,7 @@ from sohx.backends.operations import Launch, Position
 from sohx.backends.storage import GHOSTS, Layout, Region, Total
 
 # Large enough to hide the cost of a call, small enough that temporaries stay in cache.
-BLOCK_CELLS = 14_000
+BLOCK_CELLS = 21_000
 
 
 class Block:

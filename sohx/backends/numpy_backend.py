@@ -25,6 +25,8 @@ class NumpyBackend(ArrayApiBackend):
     def product(
         self, operator: Laplacian, u: Field, *, krylov: bool = False
     ) -> tuple[list[Operation], Field | Inline]:
+        if operator.links is None and not krylov:  # equal weights need not be read from a matrix
+            return super().product(operator, u)
         return self._sparse.product(operator, u)
 
     def to_host(self, array: np.ndarray) -> np.ndarray:

@@ -49,11 +49,43 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {op: getattr(np, name) for op, name 
 }
 
 
+class _ShortTrace(Trace):
+    """Gathers factors that are the same in every cell, as each product is a pass over an array."""
+
+    def node(self, op: str, args: tuple[Node, ...], dtype: str, detail: Any = None) -> Node:
+        # In float32 a product of factors might leave the range.
+        if op in ("mul", "add", "sub") and dtype == "float64" and not all(arg.uniform for arg in args):
+            (one, first), (other, second) = map(_factored, args)
+            if op == "mul" and first is None and other is not None and second is not None:
+                return (args[0] * other) * second
+            if op == "mul" and second is None and one is not None and first is not None:
+                return (args[1] * one) * first
+            if op != "mul" and one is not None and one is other and first is not None and second is not None:
+                return one * self.node(op, (first, second), dtype)
+        return super().node(op, args, dtype, detail)
+
+
+def _factored(node: Node) -> tuple[Node | None, Node | None]:
+    """A node as a uniform factor times a varying one. A factor that it does not have is None."""
+    if node.uniform:
+        return node, None
+    if node.op == "mul" and any(arg.uniform for arg in node.args):
+        a, b = node.args
+        return (a, b) if a.uniform else (b, a)
+    return None, node
+
+
 class Buffers:
     """Scratch that all the kernels of a backend share, so that it stays in cache."""
 
     def __init__(self) -> None:
         self._memory: dict[tuple[int, int], np.ndarray] = {}
+        self._constants: dict[tuple[float, str], np.ndarray] = {}
+
+    def constant(self, value: float, length: int, dtype: str) -> np.ndarray:
+        if len(self._constants.get((value, dtype), ())) < length:
+            self._constants[value, dtype] = np.full(length, value, dtype=dtype)
+        return self._constants[value, dtype][:length]
 
     def view(self, slot: int, length: int, dtype: str) -> np.ndarray:
         size = length * np.dtype(dtype).itemsize
@@ -68,10 +100,11 @@ class Replay:
     """Node n of the trace lives in register n. A buffer is handed on as soon as its value is dead."""
 
     def __init__(self, launch: Launch, buffers: Buffers) -> None:
-        self.trace = trace = Trace(launch)
+        self.trace = trace = _ShortTrace(launch)
         self.uniform: list[Instruction] = []
         self.varying: list[Instruction] = []
         self.slots: dict[int, tuple[int, str]] = {}  # by register: its buffer and dtype
+        self._literals: dict[int, Node] = {}  # registers that hold one number in every cell
         self._free: list[int] = []
         self._slot_count, self._register_count = 0, len(trace.made)
         self._runs = [(block, self._sources(block)) for block in blocks_of(launch)]
@@ -95,7 +128,7 @@ class Replay:
                 if isinstance(source, slice):
                     registers[number] = flats[field][source]
                 else:
-                    flats[field].take(source, out=registers[number], mode="clip")
+                    flats[field].take(source, out=registers[number], mode="wrap")  # the quickest mode
             for function, numbers in self.varying:
                 function(*map(registers.__getitem__, numbers))
             for target, cells in zip(trace.stores, results, strict=False):
@@ -131,7 +164,10 @@ class Replay:
             if node.op in ("max", "min"):
                 # NumPy has vector code for these only between two arrays.
                 for index, arg in enumerate(node.args):
-                    if arg.uniform:
+                    if arg.op == "literal":
+                        numbers[index] = self._new_register()
+                        self._literals[numbers[index]] = arg
+                    elif arg.uniform:
                         numbers[index] = self._buffered(arg)
                         dead.append(numbers[index])
             # `where` writes its last argument first, so that is the only one it can overwrite.
@@ -151,9 +187,13 @@ class Replay:
         self.slots[number] = self._free.pop() if self._free else self._slot_count, dtype
         self._slot_count = max(self._slot_count, self.slots[number][0] + 1)
 
+    def _new_register(self) -> int:
+        self._register_count += 1
+        return self._register_count - 1
+
     def _buffered(self, node: Node) -> int:
         """A new register that holds a copy of a scalar or a loaded run."""
-        number, self._register_count = self._register_count, self._register_count + 1
+        number = self._new_register()
         self._allocate(number, node.dtype)
         self.varying.append((_cast, (node.number, number)))
         return number
@@ -166,6 +206,9 @@ class Replay:
         """The block's registers, and each result's cells as (y, x)."""
         views = {place: buffers.view(place[0], block.length, place[1]) for place in set(self.slots.values())}
         known = self.scalars | {number: views[place] for number, place in self.slots.items()}
+        known |= {
+            n: buffers.constant(node.detail, block.length, node.dtype) for n, node in self._literals.items()
+        }
         runs = [known[number] for number in self.results]
         strides = [(block.layout.pitch * run.itemsize, run.itemsize) for run in runs]
         cells = [
