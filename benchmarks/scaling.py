@@ -32,9 +32,8 @@ def costs_of(epsilon, backend):
         counts = [frame[name] - starts[label][name] for name in ("newton_iterations", "linear_iterations")]
         costs[label] = time, newton, cg = np.array([taken / frame["rho"].size * 1e9, *counts]) / STEPS
         jammed = (frame["rho"] > 0.97).mean()
-        print(
-            f"ε = {epsilon:g} {label:>6} {time:6.1f} ns {newton:4.1f} Newton {cg:4.1f} CG; {jammed:.0%} jammed"
-        )
+        work = f"{time:6.1f} ns {newton:4.1f} Newton {cg:4.1f} CG"
+        print(f"ε = {epsilon:g} {label:>6} {work}; {jammed:.0%} jammed")
     return costs
 
 
