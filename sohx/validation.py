@@ -19,8 +19,6 @@ def number(
     infinite: bool = False,
 ) -> float:
     """`value` as a float, if it is a real number within the bounds."""
-    limits = [(">", above), (">=", at_least), ("<=", at_most)]
-    wanted = " and".join(f" {sign} {bound:g}" for sign, bound in limits if bound is not None)
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if (
@@ -32,6 +30,8 @@ def number(
         or (at_least is not None and result < at_least)
         or (at_most is not None and result > at_most)
     ):
+        limits = [(">", above), (">=", at_least), ("<=", at_most)]
+        wanted = " and".join(f" {sign} {bound:g}" for sign, bound in limits if bound is not None)
         raise InputError(f"{name} must be a {'' if infinite else 'finite '}number{wanted}, not {value!r}")
     return result
 

@@ -101,3 +101,17 @@ def test_chained_loops_give_the_bits_of_separate_ones(name, threads, monkeypatch
     chained = stepped(simulation(), 4)
     monkeypatch.setattr(Pass, "can_follow", lambda self, earlier: False)
     np.testing.assert_equal(chained, stepped(simulation(), 4))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle"])
+def test_stored_slopes_give_the_bits_of_recomputed_ones(name, threads):
+    model, frames = sohx.SOH(c=0.8, pressure=sohx.Pressure(epsilon=0, gamma=1, kappa=1)), []
+    start = {"rho": lambda x, y: 0.5 + 0.3 * np.sin(40 * x * y), "theta": lambda x, y: 9 * x + 20 * y}
+    for stored in (True, False):
+        backend = get_backend("numba", threads=threads)
+        backend.chains_loops = stored
+        simulation = sohx.Simulation(model, SETUPS[name][0], start, backend=backend)
+        assert bool(simulation._scheme._transport._stored_slopes) == stored
+        frames.append(stepped(simulation, 6))
+    np.testing.assert_equal(*frames)

@@ -19,6 +19,7 @@ class Backend:
     name: str
     xp: Any
     compiles = False  # if so, recomputing a value is cheaper than a pass that stores it
+    chains_loops = False  # if so, what one launch stores for the next need not leave the cache
     skips_tiles = False  # whether it knows `Launch.tiles` and `Cell.mark`
     alignment = 1  # rows start at a multiple of this many cells
 

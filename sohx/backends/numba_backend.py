@@ -23,7 +23,7 @@ class NumbaBackend(Backend):
 
     name = "numba"
     xp = np
-    compiles = skips_tiles = True
+    compiles = chains_loops = skips_tiles = True
     alignment = 16
 
     def __init__(self, threads: int | None = None) -> None:

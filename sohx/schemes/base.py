@@ -105,10 +105,10 @@ class Scheme:
 
     def rates(self) -> tuple[float, float]:
         """Cells crossed per unit time: a bound for any face, and the most that one cell sees."""
-        *along, rate = np.maximum(self.speeds, self._inflow_speeds) * self.physics.speed
+        *along, rate = (np.maximum(self.speeds, self._inflow_speeds) * self.physics.speed).tolist()
         least = self.binding.least_speed
         bound = sum(max(speed, least) / step for speed, step in zip(along, self.domain.spacing, strict=False))
-        return float(bound), float(rate)
+        return float(bound), rate
 
     def attempt(self, dt: float, last_dt: float) -> Failure | None:
         """Compute the state after dt. `last_dt` is 0 before the first step."""
@@ -128,8 +128,9 @@ class Scheme:
                     "the pressure solve did not converge", lambda: self._place(solver.worst_cells())
                 )
         self._correct()
-        self._next_speeds = np.array(list(self._totals.read().values()))
-        if not np.isfinite(self._next_speeds).all():
+        speeds = list(self._totals.read().values())
+        self._next_speeds = np.array(speeds)
+        if not all(map(math.isfinite, speeds)):
             limit = self.split.law.limit
             return Failure(
                 f"the density left [0, {limit:g}) or a value is no longer finite", self._place_fault

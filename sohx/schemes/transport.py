@@ -7,7 +7,7 @@ from typing import Any
 
 from sohx.backends.laplacian import sum_of
 from sohx.backends.operations import Cell, Launch, Operations
-from sohx.backends.storage import GHOSTS, Inline, Region, X, Y
+from sohx.backends.storage import GHOSTS, Field, Inline, Region, X, Y
 from sohx.grid import SIDES
 from sohx.models.state import Fluid, Vector
 from sohx.pressure import Value
@@ -53,10 +53,16 @@ class Transport:
             [fields[0], *rest] for fields, rest in zip(groups, chunks(per_mass, width - 1), strict=True)
         ]
         self.centres = self.primitives
+        self._stored_slopes: dict[int, list[list[Field]]] = {}  # by axis
         if scheme.order == 2:
             self._slopes = [Inline(partial(self._slope, axis=axis)) for axis in domain.axes]
-            step, halfway = scheme.derive(self._halfway, width * count, domain.region(1))
-            self.centres = chunks(halfway, width)
+            # Faces need the slopes again. Beside a pressure solve, storing them costs memory for no gain.
+            stored = self._slopes if scheme.backend.chains_loops and not scheme.split.congested else []
+            step, predicted = scheme.derive(
+                partial(self._predicted, slopes=stored), width * count * (1 + len(stored)), domain.region(1)
+            )
+            self.centres, *slopes = chunks(chunks(predicted, width), count)
+            self._stored_slopes = dict(enumerate(slopes))
             # A source need not be symmetric about a wall, but the states at its two sides must be.
             mirrored = {
                 field: [[edge if edge and edge.mirror else None for edge in pair] for pair in edges]
@@ -74,8 +80,9 @@ class Transport:
             step, fluxes = scheme.derive(
                 partial(self._fluxes, axis=axis), apart + width * count, faces, inline=fused
             )
-            if isinstance(step, Launch) and scheme.order == 2 and axis == domain.axes[-1]:
-                step = step.last_to_read(per_mass)
+            if isinstance(step, Launch) and scheme.order == 2:
+                spent = per_mass if axis == domain.axes[-1] else []
+                step = step.last_to_read(spent, *self._stored_slopes.get(axis, []))
             self.steps.append(step)
             self.face_pressure += fluxes[:apart]
             self.fluxes.append(chunks(fluxes[apart:], width))
@@ -169,6 +176,9 @@ class Transport:
             groups.append(slopes)
         return groups
 
+    def _predicted(self, cell: Cell, slopes: list[Inline]) -> list[Value]:
+        return self._halfway(cell) + [value for along in slopes for group in cell[along] for value in group]
+
     def _halfway(self, cell: Cell) -> list[Value]:
         """The primitives half a step on, from the equations in non-conservative form."""
         xp, physics, scheme = cell.xp, self.physics, self.scheme
@@ -219,7 +229,8 @@ class Transport:
         """A cell's state at its upper or lower face."""
         groups = [[cell[source] for source in sources] for sources in self.centres]
         if self.scheme.order == 2:
-            for values, slopes in zip(groups, cell[self._slopes[axis]], strict=True):
+            stored = [[cell[field] for field in fields] for fields in self._stored_slopes.get(axis, [])]
+            for values, slopes in zip(groups, stored or cell[self._slopes[axis]], strict=True):
                 values[:] = [
                     v + slope if upper else v - slope for v, slope in zip(values, slopes, strict=True)
                 ]

@@ -31,6 +31,8 @@ def scenarios():
     # Large enough for tiles and chained loops, with small jams that cross the cuts and the sides.
     herds = {"rho": lambda x, y: 0.1 + 0.89 * (np.cos(6 * np.pi * x) * np.cos(12 * np.pi * y) > 0.7)}
     yield "herds", sohx.SOH(pressure=stiff), sohx.Grid(500, 497), start | herds, {}
+    gas = sohx.Euler(sohx.Pressure(epsilon=0, kappa=1))
+    yield "gas", gas, sohx.Grid(500, 497, boundary={"y": "wall"}), herds | {"q_y": 0.05}, {}
     yield "numpy", sohx.SOH(), sohx.Grid(20, 19, boundary="open"), start, {"backend": "numpy"}
     yield (
         "classical",
