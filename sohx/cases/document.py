@@ -16,6 +16,16 @@ MAX_CASE_BYTES = 10_000_000
 MAX_DEPTH = 20
 BUNDLED = Path(__file__).with_name("bundled")
 
+# An open string runs to the end of its line or of the text, so that nothing is scanned twice.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
+_LONGEST_SHOWN = 200
+
 # What people type that is not TOML, and what to type instead.
 _SLIPS = (
     (r"[“”‘’]", "Use straight quotes."),
@@ -66,6 +76,10 @@ def find_case(case: str | os.PathLike[str]) -> Source:
 def read_document(path: Path) -> dict[str, Any]:
     """The tables of a case file."""
     text = read_text(path, limit=MAX_CASE_BYTES)
+    if (line := line_of_deep_key(text)) is not None:
+        raise InputError(
+            f"{path} is nested more than {MAX_DEPTH} deep: the key on line {line} has too many dots."
+        )
     try:
         document = tomllib.loads(text)
     except RecursionError:
@@ -76,11 +90,26 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
+def line_of_deep_key(text: str) -> int | None:
+    """Where TOML text has a key of too many parts. Parsing one takes the square of its length."""
+    bare = _STRING_OR_COMMENT.sub(
+        lambda found: ("#" if found[0][0] == "#" else "_") + _breaks(found[0]), text
+    )
+    found = _DEEP_KEY.search(bare)
+    return None if found is None else bare.count("\n", 0, found.start()) + 1
+
+
+def _breaks(text: str) -> str:
+    return "\n" * text.count("\n")
+
+
 def check_values(value: Any, where: str = "", depth: int = 0) -> None:
     """Refuse what parses, but cannot have been meant."""
+    if len(where) > _LONGEST_SHOWN:
+        where = f"{where[:_LONGEST_SHOWN]}..."
     if depth > MAX_DEPTH:
         raise InputError(f"{where} is nested more than {MAX_DEPTH} deep.")
-    if isinstance(value, dict | list):
+    if isinstance(value, dict | list | tuple):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             check_values(key, join(where, key))
             check_values(item, join(where, key), depth + 1)
@@ -93,7 +122,7 @@ def check_values(value: Any, where: str = "", depth: int = 0) -> None:
 def _advice(text: str, message: str) -> str:
     found = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
-    line = line[:200]
+    line = line[:_LONGEST_SHOWN]
     if UNKNOWN_CHARACTER in line.partition("#")[0]:
         return " The line has letters in an unknown code page. Save the case as UTF-8."
     cure = next((cure for pattern, cure in _SLIPS if re.search(pattern, line)), "")

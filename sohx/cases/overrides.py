@@ -6,14 +6,14 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from sohx.cases.document import check_values
+from sohx.cases.document import MAX_DEPTH, check_values, line_of_deep_key
 from sohx.cases.tables import as_table, join
 from sohx.errors import InputError
 
 # A table given for one of these adds to it. Any other value is replaced whole.
 _MERGED = ("model", "model.pressure", "grid", "solver", "run")
 _WORDS = {"none": None, "true": True, "false": False}
-_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I)
+_DECIMAL = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.I)
 
 
 def parse_value(text: str) -> Any:
@@ -21,15 +21,24 @@ def parse_value(text: str) -> Any:
     text = text.strip()
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
+    if line_of_deep_key(text) is not None:
+        if text.startswith(("[", "{")) or "\n" in text:
+            raise InputError(f"{text[:200]!r} is nested more than {MAX_DEPTH} deep: a key has too many dots.")
+        return text
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError) as error:
+        document = tomllib.loads(f"value = {text}")
+    except RecursionError:
+        raise InputError(f"{text[:200]!r} is nested more than {MAX_DEPTH} deep.") from None
+    except ValueError as error:
         if text.startswith(("[", "{")):
             raise InputError(
                 f"{text[:200]!r} is not a TOML list or table. Text inside one needs quotes, and the whole "
                 "argument needs the shell's quotes round it."
             ) from error
-    return float(text) if _DECIMAL.fullmatch(text) else text
+        return float(text) if _DECIMAL.fullmatch(text) else text
+    if len(document) > 1:
+        raise InputError(f"{text[:200]!r} is more than one value. Set each key by itself.")
+    return document["value"]
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -48,6 +57,7 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> N
     """Set each dotted key in `document`, in order. None removes the key."""
     for key, value in as_table("overrides", overrides).items():
         parts = re.sub(r"\[(-?\d+)\]", r".\1", str(key)).split(".")
+        check_values(value, str(key), depth=len(parts))  # before anything walks down the key or the value
         if not all(parts):
             raise InputError(f"{key!r} is not a dotted key such as model.c or initial.regions.0.rho.")
         if key in _MERGED and isinstance(value, Mapping):
