@@ -12,7 +12,8 @@ from shapely import Geometry
 from sohx.errors import InputError
 from sohx.floorplan.cells import CutCells, Layout
 from sohx.floorplan.image import trace_mask
-from sohx.floorplan.plan import NARROWEST_GAP, FloorPlan, necks
+from sohx.floorplan.necks import necks
+from sohx.floorplan.plan import NARROWEST_GAP, FloorPlan
 from sohx.floorplan.routes import Routes
 from sohx.floorplan.shapes import PRECISION, extent_of, place, place_of
 from sohx.grid import SIDES, Grid, Porosity
@@ -100,8 +101,11 @@ def _require_rooms_whole(plan: FloorPlan, cells: CutCells, spacing: float) -> No
     cells.close(np.isin(regions, labels[(sizes < _SCRAP) & (sizes < sizes.max())]))
     rooms = shapely.STRtree(plan.floor.geoms)
     seen: dict[int, int] = {}
-    for label in labels[(sizes >= _SCRAP) & (labels >= 0)]:
-        fullest = np.unravel_index(np.argmax(cells.volume * (regions == label)), regions.shape)
+    by_region = np.lexsort((-cells.volume.ravel(), regions.ravel()))
+    fullest_cells = by_region[np.searchsorted(regions.ravel()[by_region], labels)]
+    kept = (sizes >= _SCRAP) & (labels >= 0)
+    for label, cell in zip(labels[kept], fullest_cells[kept], strict=True):
+        fullest = np.unravel_index(cell, regions.shape)
         room = int(rooms.nearest(shapely.Point(cells.layout.centre(*map(float, fullest)))))
         if seen.setdefault(room, label) != label:
             ends = (shapely.multipoints(np.argwhere(regions == one)) for one in (label, seen[room]))

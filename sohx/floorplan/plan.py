@@ -12,6 +12,7 @@ from shapely import Geometry
 from sohx.errors import InputError
 from sohx.floorplan import shapes
 from sohx.floorplan.image import trace_picture
+from sohx.floorplan.necks import necks
 from sohx.inputs.text import read_text
 from sohx.validation import number
 
@@ -59,38 +60,6 @@ class FloorPlan:
         from sohx.floorplan.gridding import lay_grid
 
         return lay_grid(self, number("spacing", spacing, above=0), boundary)
-
-
-def jutting_corners(floor: Geometry) -> np.ndarray:
-    """The corners of walls and obstacles that point into the floor, as (n, 2)."""
-    found = [np.empty((0, 2))]
-    for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(floor))):
-        points = shapely.get_coordinates(ring)
-        out = np.diff(points, axis=0)
-        into = np.roll(out, 1, axis=0)
-        found.append(points[:-1][into[:, 0] * out[:, 1] < into[:, 1] * out[:, 0]])
-    return np.concatenate(found)
-
-
-def necks(floor: Geometry, at_least: float, below: float) -> np.ndarray:
-    """Lines across the places where the floor narrows to a width within the bounds, narrowest first."""
-    if floor.is_empty or below <= at_least:
-        return np.empty(0, dtype=object)
-    corners, edges = (
-        shapely.points(jutting_corners(floor)),
-        shapely.linestrings(shapes.segments_of(floor.boundary)),
-    )
-    tree = shapely.STRtree(edges)
-    corner, edge = tree.query(corners, "dwithin", distance=below)
-    lines = shapely.shortest_line(corners[corner], edges[edge])
-    width = shapely.length(lines)
-    slack = 10 * shapes.PRECISION
-    lines = lines[(width > max(at_least - slack, slack)) & (width < below - slack)]
-    lines = lines[shapely.contains_xy(floor, *shapely.get_coordinates(shapely.centroid(lines)).T)]
-    # A neck is the diameter of a circle that no wall enters.
-    _, clearance = tree.query_nearest(shapely.centroid(lines), return_distance=True, all_matches=False)
-    lines = lines[clearance > 0.499 * shapely.length(lines)]
-    return lines[np.argsort(shapely.length(lines), kind="stable")]
 
 
 def _read(source: Any, pixel_size: float | None, origin: Any) -> Geometry:

@@ -9,7 +9,8 @@ from shapely import Geometry
 
 from sohx.errors import InputError
 from sohx.floorplan.gridding import PlanGrid, floor_of, walls_of
-from sohx.floorplan.plan import NARROWEST_GAP, jutting_corners
+from sohx.floorplan.necks import jutting_corners
+from sohx.floorplan.plan import NARROWEST_GAP
 from sohx.floorplan.routes import Routes
 from sohx.floorplan.shapes import extent_of, place, place_of
 from sohx.grid import Grid
