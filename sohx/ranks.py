@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sohx import machine
 from sohx.errors import InputError, RunError, SohxError
 
 _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
@@ -22,6 +23,7 @@ class Ranks:
     size = 1
     on_this_machine = 1
     place_on_this_machine = 0
+    neighbours: machine.Neighbours = ()
 
     def allgather(self, item: Any) -> list[Any]:
         """Every rank's `item`, in rank order."""
@@ -66,9 +68,12 @@ class MpiRanks(Ranks):
         machines = self.allgather(MPI.Get_processor_name())
         self.on_this_machine = machines.count(machines[self.rank])
         self.place_on_this_machine = machines[: self.rank].count(machines[self.rank])
+        cpus = self.allgather(machine.allowed_cpus())
+        beside = [rank for rank, name in enumerate(machines) if name == machines[self.rank]]
+        self.neighbours = [cpus[rank] for rank in beside if rank != self.rank]
         self._nobody = MPI.PROC_NULL
         # All must agree, as a blocking collective call does not match a non-blocking one.
-        self._crowded = any(self.allgather(self.on_this_machine > (os.cpu_count() or 1)))
+        self._crowded = any(self.allgather(machine.cpu_share(self.neighbours) < 1))
 
     def allgather(self, item: Any) -> list[Any]:
         return self.communicator.allgather(item)

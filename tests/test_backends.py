@@ -153,7 +153,7 @@ def test_the_checks_catch_a_faulty_backend():
 
 
 LAYERS = [
-    {"errors", "validation", "variables", "ranks", "fields"},
+    {"errors", "validation", "variables", "ranks", "fields", "cache", "machine"},
     {"backends"},
     {"grid", "pressure", "mesh", "domain"},
     {"models", "elliptic", "floorplan", "inputs", "exact"},

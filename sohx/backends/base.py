@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import psutil
 
+from sohx import machine
 from sohx.backends.laplacian import Laplacian
 from sohx.backends.operations import Operation, Operations
 from sohx.backends.storage import GHOSTS, Field, Inline, Layout, Region, Totals
@@ -67,4 +67,4 @@ class Backend:
 
     def free_memory(self) -> int:
         """How many bytes fields may take."""
-        return int(psutil.virtual_memory().available)
+        return machine.free_memory()

@@ -1,11 +1,9 @@
 """The default backend: each kernel as one vectorised loop, shared among threads."""
 
-import os
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-import psutil
 
 from sohx.backends.base import Backend, Program
 from sohx.backends.native.chains import NativeOperation
@@ -14,6 +12,7 @@ from sohx.backends.native.programs import native_steps
 from sohx.backends.native.threads import MOST_THREADS
 from sohx.backends.operations import Operations, flatten
 from sohx.backends.storage import Field, Layout
+from sohx.machine import default_threads
 from sohx.ranks import world
 from sohx.validation import integer
 
@@ -27,9 +26,8 @@ class NumbaBackend(Backend):
     alignment = 16
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = min(
-            integer("threads", _default_threads() if threads is None else threads, at_least=1), MOST_THREADS
-        )
+        threads = default_threads(world().neighbours) if threads is None else threads
+        self.threads = min(integer("threads", threads, at_least=1), MOST_THREADS)
 
     def program(self, operations: Operations) -> Program:
         steps: list[Program] = []
@@ -48,14 +46,3 @@ class NumbaBackend(Backend):
 
     def to_host(self, array: np.ndarray) -> np.ndarray:
         return array
-
-
-def _default_threads() -> int:
-    if text := os.environ.get("SOHX_THREADS"):
-        return integer("SOHX_THREADS", int(text) if text.isdecimal() else text, at_least=1)
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        if (text := os.environ.get(name, "")).isdecimal() and int(text):
-            return int(text)
-    cores = psutil.cpu_count(logical=False) or os.cpu_count() or 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-    return max(1, min(allowed, cores) // world().on_this_machine)

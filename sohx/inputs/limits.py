@@ -1,14 +1,13 @@
 """Refusing what is too large, before it is read."""
 
-import psutil
-
+from sohx import machine
 from sohx.errors import InputError
 from sohx.validation import size_in_words
 
 
 def require_memory(what: str, size: float) -> None:
     """Refuse `what` if its `size` in bytes is more than the memory that is free."""
-    free = psutil.virtual_memory().available
+    free = machine.free_memory()
     if size > free:
         raise InputError(
             f"{what} would need {size_in_words(size)} of memory, and {size_in_words(free)} is free. "

@@ -1,5 +1,6 @@
 """Refusing, before it starts, a run whose frames cannot be kept."""
 
+from sohx import machine
 from sohx.errors import InputError
 from sohx.store.location import Location
 from sohx.store.metadata import read_documents
@@ -23,9 +24,7 @@ def check_count(frames: int, frame_bytes: int) -> None:
 
 
 def check_memory(frames: int, frame_bytes: int) -> None:
-    import psutil
-
-    free = psutil.virtual_memory().available
+    free = machine.free_memory()
     if frames * frame_bytes > free:
         raise InputError(
             f"{_need(frames, frame_bytes)} of memory, and {size_in_words(free)} is free. "

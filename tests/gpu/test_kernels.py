@@ -102,7 +102,7 @@ def test_no_total_drops_a_nan(gpu, place):
 def random_edges(random, ny, nx):
     def edge(length):
         given = Edge(mirror=False, factor=0.0, given=random.normal(size=length))
-        options = [None, Edge(), Edge(factor=-1.0), Edge(mirror=False, low=-0.2, high=0.3), given]
+        options = [None, Edge(), Edge(factor=-1.0), Edge(mirror=False, high=0.3), given]
         return options[random.integers(len(options))]
 
     return [[edge(length), edge(length)] for length in (ny, nx + 2 * GHOSTS)]

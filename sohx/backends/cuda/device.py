@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from sohx.cache import lend_folder
 from sohx.errors import BackendError
 from sohx.ranks import world
 from sohx.validation import integer
@@ -121,6 +122,7 @@ def _kernel(cupy: Any, source: str) -> Kernel:
 
 
 def _import_cupy() -> Any:
+    lend_folder("CUPY_CACHE_DIR", "cupy")
     try:
         import cupy
     except ImportError as error:

@@ -1,27 +1,25 @@
-"""Compile kernels with numba's LLVM, and keep the machine code on disk under a hash of its source."""
+"""Compile kernels and routines with LLVM, and cache the machine code under a hash of all that shaped it.
 
-import contextlib
+A kernel is a traced formula. A routine is a function of this package that numba translates. It makes no
+arrays and raises nothing, so its code needs nothing of numba's, and a warm start does not import numba.
+"""
+
+import ctypes
 import hashlib
 import os
-import tempfile
-from collections.abc import Collection
-from functools import cache
-from pathlib import Path
+import pkgutil
+import threading
+from collections.abc import Callable, Collection
+from functools import cache, partial
+from importlib import import_module, resources
+from typing import Any
 
 import llvmlite.binding as llvm
-import platformdirs
-from numba.core.compiler_lock import global_compiler_lock
 
 from sohx.backends.native.loops import LoopWriter
 from sohx.backends.storage import Field
 from sohx.backends.tracing import Trace
-
-_CHECKSUM_BYTES = 32
-
-
-def cache_folder() -> Path:
-    """Where compiled kernels are kept. It can be deleted at any time."""
-    return Path(os.environ.get("SOHX_CACHE_DIR") or platformdirs.user_cache_dir("sohx"))
+from sohx.cache import cached
 
 
 class _Compiler:
@@ -42,48 +40,61 @@ class _Compiler:
         target = llvm.Target.from_triple(self.triple)
         return target.create_target_machine(self.cpu, self.features, opt=2, codemodel="jitdefault", jit=True)
 
-    def address(self, trace: Trace, folded: Collection[Field], prefetch: bool) -> int:
-        text = LoopWriter(trace, folded, self.vector_bytes, self.triple.startswith("x86_64"), prefetch).text()
-        identity = f"{llvm.llvm_version_info}{self.triple}{self.cpu}{self.features}{text}"
+    def load(self, source: str, translate: Callable[[str], llvm.ModuleRef]) -> int:
+        """The address of the one function that `source` stands for. `translate` is told what to name it."""
+        identity = f"{llvm.llvm_version_info}{self.triple}{self.cpu}{self.features}{source}"
         name = "sohx_" + hashlib.sha256(identity.encode()).hexdigest()[:32]
         if name not in self.addresses:
-            path = cache_folder() / f"{name}.bin"
-            code = _read(path) or _write(path, self._compile(text.replace("@KERNEL", f"@{name}")))
+            code = cached(f"{name}.bin", lambda: self._compile(translate(name)))
             self.engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self.engine.finalize_object()
             self.addresses[name] = self.engine.get_function_address(name)
         return self.addresses[name]
 
-    def _compile(self, text: str) -> bytes:
-        module = llvm.parse_assembly(text)
+    def _compile(self, module: llvm.ModuleRef) -> bytes:
         module.triple, module.data_layout = self.triple, str(self.machine.target_data)
         module.verify()
         return self.machine.emit_object(module)
 
 
-def _read(path: Path) -> bytes | None:
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-    return code if hashlib.sha256(code).digest() == checksum else None
-
-
-def _write(path: Path, code: bytes) -> bytes:
-    # A cache that cannot be written only costs the next run some time.
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(hashlib.sha256(code).digest() + code)
-        os.replace(draft.name, path)
-    return code
-
-
 _compiler = cache(_Compiler)
+_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit another thread's half-done work
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def compile_kernel(trace: Trace, folded: Collection[Field], *, prefetch: bool) -> int:
     """The address of the kernel's machine code, valid for the life of the process."""
-    with global_compiler_lock:
-        return _compiler().address(trace, folded, prefetch)
+    with _lock:
+        compiler = _compiler()
+        text = LoopWriter(trace, folded, compiler.vector_bytes, "x86_64" in compiler.triple, prefetch).text()
+        return compiler.load(text, lambda name: llvm.parse_assembly(text.replace("@KERNEL", f"@{name}")))
+
+
+@cache
+def compile_routine(routine: str, *kinds: str) -> Callable[..., None]:
+    """A "module.function" of this package, whose arguments have these numba types. It frees Python's lock."""
+    sources = sorted(file.read_bytes() for file in resources.files(__package__).iterdir() if file.is_file())
+    with _lock:
+        address = _compiler().load(f"{routine}{kinds}{sources}", partial(_translate, routine, kinds))
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(kinds))(address)
+
+
+def _translate(routine: str, kinds: tuple[str, ...], name: str) -> llvm.ModuleRef:
+    """numba's code for a routine, with stubs for what numba would call to raise an exception."""
+    numba: Any = import_module("numba")
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0  # a routine cannot run as Python
+    try:
+        function = pkgutil.resolve_name(f"{__package__}.{routine}")
+        compiled = numba.cfunc(f"void({', '.join(kinds)})", error_model="numpy")(function)
+    finally:
+        numba.config.DISABLE_JIT = disabled
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for value in (*module.functions, *module.global_variables):
+        if value.is_declaration and value.name.startswith(("numba_", "NRT_", "Py")):
+            module.link_in(llvm.parse_assembly(f"define void @{value.name}() {{ unreachable }}"))
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != compiled.native_name:
+            value.linkage = "internal"
+    module.get_function(compiled.native_name).name = name
+    return module

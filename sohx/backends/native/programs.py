@@ -131,7 +131,7 @@ class _Tables:
                 self._kept.append(values := np.ascontiguousarray(line.given, dtype=np.float64))
                 given = values.ctypes.data + 8 * GHOSTS * line.axis
             words = [*_field_words(target), line.axis, line.ghost, line.source, given]
-            words += [-GHOSTS, target.layout.nx + GHOSTS, *map(bits_of, (line.factor, line.low, line.high))]
+            words += [-GHOSTS, target.layout.nx + GHOSTS, *map(bits_of, (line.factor, line.high))]
             calls.append([kind, 0, self._table(words)])
         return calls
 

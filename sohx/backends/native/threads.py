@@ -2,12 +2,15 @@
 
 import os
 import threading
+from functools import partial
 
 import numpy as np
 
 from sohx.backends.native import runtime
+from sohx.backends.native.compiler import compile_routine
 
 MOST_THREADS = 1024
+_assist = partial(compile_routine, "runner.assist", "int64", "int64")
 
 
 class _Team:
@@ -21,24 +24,26 @@ class _Team:
     def _serve(self, thread: int) -> None:
         alarm = threading.Event()
         while True:
-            runtime.assist(self.board, thread)
+            _assist()(self.board, thread)
             self.sleepers[thread] = alarm
             alarm.wait()
             alarm.clear()
 
     def run(self, stages: int, count: int, threads: int) -> None:
+        run_stages = compile_routine("runner.run_stages", "int64", "int64", "int64")
         # A second simulation in another Python thread works alone rather than wait for the team.
         if threads == 1 or not self.busy.acquire(blocking=False):
-            runtime.run_stages(stages, count, 0)
+            run_stages(stages, count, 0)
             return
         try:
             while self.size < threads:
+                _assist()  # compiled here, where an error reaches the caller
                 threading.Thread(target=self._serve, args=(self.size,), daemon=True, name="sohx").start()
                 self.size += 1
             if self.sleepers:
                 for thread in [thread for thread in list(self.sleepers) if thread < threads]:
                     self.sleepers.pop(thread).set()
-            runtime.run_stages(stages, count, self.board)
+            run_stages(stages, count, self.board)
         finally:
             self.busy.release()
 
