@@ -1,6 +1,7 @@
 """A pedestrian case: [model], [grid] with a floor plan, [[groups]], [[lines]] and perhaps [initial]."""
 
 import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,21 @@ from sohx.cases.grid_table import build_grid
 from sohx.cases.model_table import build_dataclass
 from sohx.cases.scope import Scope
 from sohx.cases.state import build_state
-from sohx.cases.tables import Faults, as_list, as_table, check_keys, under
+from sohx.cases.tables import Faults, as_list, as_table, check_keys, one_or_many, under
 from sohx.errors import InputError
 from sohx.floorplan import FloorPlan
-from sohx.floorplan.shapes import looks_like_wkt, read_line
+from sohx.floorplan.gridding import PlanGrid
+from sohx.floorplan.shapes import read_line
+from sohx.floorplan.wkt import looks_like_wkt
 from sohx.grid import Grid
 from sohx.models.pedestrians import Group, Pedestrians
 from sohx.models.pedestrians.group import checked_name
 from sohx.models.pedestrians.site import survey
 
 _TABLES = ("model", "grid", "groups", "lines", "initial")
-_PLAN_KEYS = ("floor_plan", "spacing", "boundary", "pixel_size", "origin")
+_PICTURE_KEYS = ("pixel_size", "origin", "wall_colour", "colour_tolerance")
+_PLAN_KEYS = ("floor_plan", "spacing", "boundary", *_PICTURE_KEYS)
+_AREA_KEYS = ("exits", "start", "entrance")
 _RECORDING_KEYS = ("trajectories", "time", "unit", "frame_rate", "width")
 
 
@@ -27,12 +32,13 @@ def build(document: dict[str, Any], folder: Path) -> tuple[Pedestrians, Grid, di
     faults, scope = Faults(), Scope(folder)
     tables = faults.known_part("", document, _TABLES)
     groups, lines = [], {}
+    grid: Any = None
     with faults.gather():
         grid = _grid(tables.get("grid", {}), scope)
     with faults.gather():
         for index, table in enumerate(as_list("groups", tables.get("groups", []))):
             with faults.gather():
-                groups.append(_group(f"groups.{index}", table))
+                groups.append(_group(f"groups.{index}", table, grid))
         if not tables.get("groups"):
             raise InputError("groups is missing. Describe who walks where in a [[groups]] table.")
     with faults.gather():
@@ -67,14 +73,28 @@ def _grid(value: Any, scope: Scope) -> Grid:
     if isinstance(source, str) and not looks_like_wkt(source):
         source = Path(scope.path("grid.floor_plan", source))
     with under("grid"):
-        plan = FloorPlan(source, pixel_size=table.get("pixel_size"), origin=table.get("origin"))
+        plan = FloorPlan(source, **{key: table.get(key) for key in _PICTURE_KEYS})
         return plan.grid(**{key: table[key] for key in ("spacing", "boundary") if key in table})
 
 
-def _group(where: str, value: Any) -> Group:
+def _group(where: str, value: Any, grid: Grid | None) -> Group:
     table = check_keys(where, value, [field.name for field in dataclasses.fields(Group)])
+    for key in (key for key in _AREA_KEYS if key in table):
+        areas = [_area(at, item, grid) for at, item in one_or_many(f"{where}.{key}", table[key])]
+        table[key] = areas if isinstance(table[key], list | tuple) else areas[0]
     with under(where):
         return Group(**table)
+
+
+def _area(where: str, value: Any, grid: Grid | None) -> Any:
+    """What `{ colour = ... }` stands for in the plan's picture. Any other value is left to `Group`."""
+    if not isinstance(value, Mapping):
+        return value
+    colour = check_keys(where, value, ["colour"], required=["colour"])["colour"]
+    if not isinstance(grid, PlanGrid):
+        raise InputError(f"{where}.colour needs a valid [grid] with a PNG as its floor_plan.")
+    with under(where):
+        return grid.plan.coloured(colour)
 
 
 def _lines(value: Any) -> dict[str, Any]:

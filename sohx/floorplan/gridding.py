@@ -12,10 +12,11 @@ from shapely import Geometry
 from sohx.errors import InputError
 from sohx.floorplan.cells import CutCells, Layout
 from sohx.floorplan.image import trace_mask
+from sohx.floorplan.messages import counted, extent_of, listed, place, place_of, report
 from sohx.floorplan.necks import necks
 from sohx.floorplan.plan import NARROWEST_GAP, FloorPlan
 from sohx.floorplan.routes import Routes
-from sohx.floorplan.shapes import PRECISION, extent_of, place, place_of
+from sohx.floorplan.shapes import PRECISION
 from sohx.grid import SIDES, Grid, Porosity
 from sohx.inputs.limits import require_memory
 
@@ -113,3 +114,8 @@ def _require_rooms_whole(plan: FloorPlan, cells: CutCells, spacing: float) -> No
             raise InputError(f"spacing = {spacing:g} m closes the way near {place(*gap)}. Use smaller cells.")
     if not cells.volume.any():
         raise InputError(f"spacing = {spacing:g} m is too large for a plan {extent_of(plan.outline)}.")
+    if seen and len(lost := np.delete(rooms.geometries, list(seen))):
+        report(
+            f"spacing = {spacing:g} m leaves out {shapely.area(lost).sum():.3g} m² in "
+            f"{counted(len(lost), 'closed room')} of under {_SCRAP:g} cells, at {listed(lost)}."
+        )

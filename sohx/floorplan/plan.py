@@ -1,6 +1,5 @@
 """A floor plan: the area that people can walk on."""
 
-import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +10,11 @@ from shapely import Geometry
 
 from sohx.errors import InputError
 from sohx.floorplan import shapes
-from sohx.floorplan.image import trace_picture
+from sohx.floorplan.drawing import assemble, cut
+from sohx.floorplan.messages import counted, extent_of, listed, place_of, report
 from sohx.floorplan.necks import necks
+from sohx.floorplan.picture import Picture
+from sohx.floorplan.wkt import looks_like_wkt
 from sohx.inputs.text import read_text
 from sohx.validation import number
 
@@ -21,39 +23,69 @@ if TYPE_CHECKING:
 
 #: Nobody passes a gap narrower than this, in metres.
 NARROWEST_GAP = 0.25
-_LINE_THICKNESS = 1e-3
+_CRACK = 0.01  # m: a narrower gap lies between walls that were meant to touch
 _LARGEST_FILE = 50_000_000
 
 
 class FloorPlan:
     """The walkable area, in metres, from WKT text, a WKT or PNG file, or a shapely geometry.
 
-    In WKT, polygons are floor, their holes are obstacles and lines are walls. In a PNG, black is wall;
-    `pixel_size` gives the metres per pixel, and `origin` the place of the lower left corner.
+    In WKT, polygons are floor, their holes are obstacles and lines are walls. For a PNG, `pixel_size` gives
+    the metres per pixel, and `origin` the place of the lower left corner. Walls have `wall_colour`, which
+    is a name, "#rrggbb", (red, green, blue) from 0 to 255, or a list of these; by default they are black or
+    dark grey. A pixel has a colour if no channel differs by more than `colour_tolerance`.
+
+    A RuntimeWarning names whatever is left out of the drawing or added to it.
     """
 
     def __init__(
-        self, source: Any, *, pixel_size: float | None = None, origin: tuple[float, float] | None = None
+        self,
+        source: Any,
+        *,
+        pixel_size: float | None = None,
+        origin: tuple[float, float] | None = None,
+        wall_colour: Any = None,
+        colour_tolerance: float | None = None,
     ) -> None:
-        drawn = _read(source, pixel_size, origin)
+        self._picture = None
+        #: For a picture, a sentence that says what was taken as wall.
+        self.legend: str | None = None
+        if _is_file(source) and Path(source).suffix.lower() == ".png":
+            self._picture = Picture(Path(source), pixel_size, origin, colour_tolerance)
+            drawn, self.legend = self._picture.floor(wall_colour)
+        else:
+            _refuse_picture_options(
+                pixel_size=pixel_size,
+                origin=origin,
+                wall_colour=wall_colour,
+                colour_tolerance=colour_tolerance,
+            )
+            drawn = _read_drawing(source)
         #: The floor as it was drawn.
         self.outline: Geometry = shapely.union_all(
             shapes.parts_of(shapely.set_precision(drawn, shapes.PRECISION), 2)
         )
         #: Lines across the gaps that are too narrow to pass.
         self.slits = necks(self.outline, 0, NARROWEST_GAP)
-        rooms = np.array(shapes.parts_of(_cut(self.outline, list(self.slits)), 2), dtype=object)
+        rooms = np.array(shapes.parts_of(cut(self.outline, list(self.slits)), 2), dtype=object)
         roomy = ~shapely.is_empty(shapely.buffer(rooms, -0.49 * NARROWEST_GAP, quad_segs=2))
         if not roomy.any():
             raise InputError(
-                f"floor_plan has no room for a person: it reaches {shapes.extent_of(drawn)}. "
+                f"floor_plan has no room for a person: it reaches {extent_of(drawn)}. "
                 "Coordinates must be in metres."
             )
         #: The floor with those gaps closed, and without the nooks that nobody fits into.
         self.floor: Geometry = shapely.multipolygons(rooms[roomy])
+        _report_closed(self.slits, rooms[~roomy])
 
     def __repr__(self) -> str:
-        return f"<FloorPlan of {self.floor.area:.4g} m² {shapes.extent_of(self.floor)}>"
+        return f"<FloorPlan of {self.floor.area:.4g} m² {extent_of(self.floor)}>"
+
+    def coloured(self, colour: Any) -> Geometry:
+        """The area that has a colour, or any of a list, in the plan's picture: an exit or a start, say."""
+        if self._picture is None:
+            raise InputError("colour is for PNG plans only. Give the area as a POLYGON.")
+        return self._picture.area(colour)
 
     def grid(self, spacing: float = 0.1, boundary: Any = "wall") -> "Grid":
         """Square cells of side `spacing`, cut by the walls. A side that `boundary` leaves out is a wall."""
@@ -62,57 +94,45 @@ class FloorPlan:
         return lay_grid(self, number("spacing", spacing, above=0), boundary)
 
 
-def _read(source: Any, pixel_size: float | None, origin: Any) -> Geometry:
-    is_file = isinstance(source, os.PathLike) or (
-        isinstance(source, str) and source.strip() != "" and not shapes.looks_like_wkt(source)
+def _is_file(source: Any) -> bool:
+    return isinstance(source, os.PathLike) or (
+        isinstance(source, str) and source.strip() != "" and not looks_like_wkt(source)
     )
-    if is_file and Path(source).suffix.lower() == ".png":
-        if pixel_size is None:
-            raise InputError(f"pixel_size is missing: give the metres per pixel of {source}.")
-        if origin is not None and np.shape(origin) != (2,):
-            raise InputError(f"origin must be a pair [x, y], not {origin!r}")
-        x, y = (number("origin", value) for value in ((0, 0) if origin is None else origin))
-        return trace_picture(Path(source), number("pixel_size", pixel_size, above=0, at_most=1e3), (x, y))
-    for name, value in (("pixel_size", pixel_size), ("origin", origin)):
+
+
+def _refuse_picture_options(**options: Any) -> None:
+    for name, value in options.items():
         if value is not None:
-            raise InputError(f"{name} is for PNG plans only. WKT is in metres, so leave it out.")
-    if not is_file:
-        return _assemble("floor_plan", shapes.read_parts("floor_plan", source))
-    try:
-        text = read_text(source, limit=_LARGEST_FILE)
-    except InputError as error:
-        raise InputError(f"floor_plan must be WKT text, a WKT file or a .png file, and {error}") from None
-    return _assemble(f"floor_plan {source}", shapes.read_parts(f"floor_plan {source}", text))
+            raise InputError(f"{name} is for PNG plans only. WKT is in metres and has no colours.")
 
 
-def _assemble(name: str, parts: list[Geometry]) -> Geometry:
-    areas = [shapes.mend(name, polygon) for polygon in shapes.parts_of(parts, 2)]
-    walls = shapes.parts_of(parts, 1)
-    for outer, inner in shapely.STRtree(areas).query(np.array(areas, dtype=object), "contains").T:
-        if not math.isclose(areas[outer].area, areas[inner].area):
-            raise InputError(
-                f"{name} has a polygon inside another, at {shapes.place_of(areas[inner])}. If it is an "
-                "obstacle, write it as a hole: POLYGON ((outline), (obstacle)). If it is floor, remove it."
-            )
-    floor = shapely.union_all(areas, grid_size=shapes.PRECISION) if areas else _enclosed_by(walls)
-    if floor.area == 0:
-        raise InputError(f"{name} encloses no floor. Draw the floor as a POLYGON, and walls as LINESTRINGs.")
-    return (
-        _cut(floor, walls)
-        if areas
-        else _cut(floor, shapes.parts_of(shapely.difference(walls, floor.boundary)))
-    )
+def _read_drawing(source: Any) -> Geometry:
+    name = "floor_plan"
+    if _is_file(source):
+        try:
+            name, source = f"floor_plan {source}", read_text(source, limit=_LARGEST_FILE)
+        except InputError as error:
+            raise InputError(f"floor_plan must be WKT text, a WKT file or a .png file, and {error}") from None
+    return assemble(name, shapes.read_parts(name, source))
 
 
-def _enclosed_by(walls: list[Geometry]) -> Geometry:
-    """What the walls enclose or, if their outline has an opening, the smallest convex area round them."""
-    lines = shapely.union_all(walls, grid_size=shapes.PRECISION)
-    enclosed = shapely.union_all(shapes.parts_of(shapely.polygonize(shapes.parts_of(lines))))
-    return enclosed if enclosed.buffer(_LINE_THICKNESS).covers(lines) else lines.convex_hull
+def _report_closed(slits: np.ndarray, nooks: np.ndarray) -> None:
+    from scipy.spatial import KDTree
 
-
-def _cut(floor: Geometry, walls: list[Geometry]) -> Geometry:
-    if not walls:
-        return floor
-    thin = shapely.buffer(walls, _LINE_THICKNESS / 2, cap_style="square", join_style="mitre")
-    return floor.difference(shapely.union_all(thin))
+    slits = slits[shapely.length(slits) > _CRACK]
+    # Many lines may cross one gap. The narrowest stands for all those in a square as wide as a person.
+    middles = shapely.get_coordinates(shapely.centroid(slits))
+    first = np.sort(np.unique(middles // NARROWEST_GAP, axis=0, return_index=True)[1])
+    pairs = KDTree(middles[first]).query_pairs(NARROWEST_GAP, output_type="ndarray")
+    gaps = slits[np.delete(first, pairs[:, 1])][::-1]
+    nooks = nooks[np.argsort(-shapely.area(nooks), kind="stable")]
+    nooks = nooks[shapely.area(nooks) > _CRACK * shapely.length(nooks) / 2]
+    changes = []
+    if len(gaps):
+        places = listed(gaps, lambda gap: place_of(gap.centroid))
+        changes.append(f"closed {counted(len(gaps), 'gap')}, at {places}")
+    if len(nooks):
+        area = shapely.area(nooks).sum()
+        changes.append(f"left out {area:.3g} m² in {counted(len(nooks), 'nook')}, at {listed(nooks)}")
+    if changes:
+        report(f"floor_plan: nobody passes less than {NARROWEST_GAP:g} m, so sohx {', and '.join(changes)}.")

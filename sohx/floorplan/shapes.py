@@ -1,8 +1,6 @@
 """Users' WKT as sound shapely geometry."""
 
 import re
-import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,33 +8,15 @@ import shapely
 from shapely import Geometry
 
 from sohx.errors import InputError
+from sohx.floorplan.messages import counted, ends_of, extent_of, listed, place, place_of, report
+from sohx.floorplan.wkt import read_wkt
 
 #: Coordinates are rounded to this, in metres, so that shapes meant to touch do.
 PRECISION = 1e-6
+#: Of a wall that is drawn as a line, in metres.
+LINE_THICKNESS = 1e-3
 _FARTHEST = 1e9
-_DEEPEST = 16
-_KEYWORD = re.compile(
-    r"\b(?:GEOMETRYCOLLECTION|LINEARRING|(?:MULTI)?(?:POINT|LINESTRING|POLYGON|CURVE|SURFACE)"
-    r"|CURVEPOLYGON|CIRCULARSTRING|COMPOUNDCURVE|TRIANGLE|TIN|POLYHEDRALSURFACE)\s*(?:Z?M?\s*\(|EMPTY)",
-    re.IGNORECASE,
-)
-
-
-def looks_like_wkt(text: str) -> bool:
-    return _KEYWORD.match(re.sub(r"(?is)^(?:\s|#[^\n]*\n|SRID=\d+;)*", "", text)) is not None
-
-
-def place(x: float, y: float) -> str:
-    """A point as messages name it."""
-    return f"({round(float(x), 2) + 0.0:.10g}, {round(float(y), 2) + 0.0:.10g})"
-
-
-def place_of(shape: Geometry) -> str:
-    return place(*shape.representative_point().coords[0])
-
-
-def extent_of(shape: Geometry) -> str:
-    return f"from {place(*shape.bounds[:2])} to {place(*shape.bounds[2:])}"
+_TALLEST = 0.5  # m: shapes whose z differs by more may be on different storeys
 
 
 def as_text(shape: Geometry) -> str:
@@ -63,7 +43,7 @@ def read_parts(name: str, value: Any) -> list[Geometry]:
     if isinstance(value, Geometry):
         shapes = [value]
     elif isinstance(value, str):
-        shapes = [_parse(name, text) for text in _split(name, value)]
+        shapes = read_wkt(name, value)
     else:
         raise InputError(f"{name} must be WKT text or a shapely geometry, not {value!r:.60}")
     parts = parts_of(shapely.force_2d(shapes))
@@ -71,6 +51,7 @@ def read_parts(name: str, value: Any) -> list[Geometry]:
         raise InputError(f"{name} is empty. Give a shape such as POLYGON ((0 0, 8 0, 8 5, 0 5, 0 0)).")
     if not (np.abs(shapely.get_coordinates(parts)) < _FARTHEST).all():
         raise InputError(f"{name} has a coordinate that is not a finite number of metres.")
+    _report_heights(name, shapely.get_coordinates(shapes, include_z=True))
     return parts
 
 
@@ -83,7 +64,7 @@ def read_area(name: str, value: Any) -> Geometry:
                 f"{name} must be an area, but it holds a {part.geom_type.upper()} at {place_of(part)}. "
                 "Draw it as a POLYGON."
             )
-    return shapely.union_all([mend(name, part) for part in parts])
+    return shapely.union_all(mend(name, parts))
 
 
 def read_line(name: str, value: Any) -> Geometry:
@@ -94,20 +75,77 @@ def read_line(name: str, value: Any) -> Geometry:
     return shapely.remove_repeated_points(shapely.LineString(parts[0].coords))
 
 
-def mend(name: str, polygon: Geometry) -> Geometry:
-    """The area inside the outline and outside every hole. Holes may touch or cross anything."""
-    outline, *holes = (_inside(name, ring) for ring in shapely.get_rings(polygon))
-    area = outline.difference(shapely.union_all(holes)) if holes else outline
-    if area.area < PRECISION**2:
-        raise InputError(f"{name} has a polygon with no area at {place(*polygon.bounds[:2])}.")
-    return area
+def mend(name: str, polygons: list[Geometry]) -> list[Geometry]:
+    """For each polygon, the area inside its outline and outside every hole. Holes may touch or cross."""
+    areas, crossing, hidden, flat = [], [], [], []
+    for polygon in polygons:
+        rings = shapely.get_rings(polygon)
+        mended = np.array([_inside(name, ring) for ring in rings], dtype=object)
+        outline, *holes = (_area_of(shape) for shape in mended)
+        area = outline.difference(shapely.union_all(holes)) if holes else outline
+        if area.area < PRECISION**2:
+            cure = " Its first ring must be the outline, and the others obstacles in it." if holes else ""
+            raise InputError(f"{name} has a polygon with no area at {place(*polygon.bounds[:2])}.{cure}")
+        areas.append(area)
+        if not polygon.is_valid:
+            crossing += _holes_across(name, outline, holes)
+            hidden += _holes_in_holes(holes)
+            flat += parts_of(mended, 1)
+    if crossing:
+        report(
+            f"{name}: took as an obstacle {counted(len(crossing), 'ring')} reaching beyond the outline, "
+            f"{listed(crossing, extent_of)}. Write any that is floor as a POLYGON of its own."
+        )
+    if hidden:
+        report(
+            f"{name}: left out {counted(len(hidden), 'ring')} inside an obstacle, "
+            f"{listed(hidden, extent_of)}. Write any that is floor as a POLYGON of its own."
+        )
+    if flat:
+        report(
+            f"{name}: left out {counted(len(flat), 'edge')} of no thickness, where a ring runs back along "
+            f"itself, {listed(flat, ends_of)}. Write any that is a wall as a LINESTRING."
+        )
+    return areas
+
+
+def _holes_across(name: str, outline: Geometry, holes: list[Geometry]) -> list[Geometry]:
+    """The holes that reach beyond the outline. One that lies wholly beyond it is refused."""
+    shapely.prepare(outline)
+    across, outside = [], []
+    for ring_number, hole in enumerate(holes, start=2):
+        if hole.is_empty or outline.covers(hole):
+            continue
+        rounding = PRECISION * hole.length
+        if (shared := outline.intersection(hole).area) < min(rounding, hole.area / 2):
+            outside.append(f"ring {ring_number} {extent_of(hole)}")
+        elif hole.area - shared > rounding:
+            across.append(hole)
+    if outside:
+        raise InputError(
+            f"{name} has {counted(len(outside), 'ring')} outside the outline {extent_of(outline)}: "
+            f"{listed(outside, str)}. Rings after the first are obstacles. Write another room as a POLYGON "
+            "of its own."
+        )
+    return across
+
+
+def _holes_in_holes(holes: list[Geometry]) -> list[Geometry]:
+    outer, inner = shapely.STRtree(holes).query(np.array(holes, dtype=object), "contains")
+    sizes = shapely.area(np.array(holes, dtype=object))
+    return [holes[index] for index in np.unique(inner[sizes[inner] < sizes[outer]])]
+
+
+def _area_of(shape: Geometry) -> Geometry:
+    return shape if shape.geom_type == "Polygon" else shapely.union_all(parts_of(shape, 2))
 
 
 def _inside(name: str, ring: Geometry) -> Geometry:
+    """What a ring encloses, and as lines the stretches of it that enclose nothing."""
     drawn = shapely.Polygon(ring)
     if drawn.is_valid:
         return drawn
-    mended = shapely.union_all(parts_of(shapely.make_valid(drawn), 2))
+    mended = shapely.make_valid(drawn)
     # A ring that only touches itself keeps its area. One that crosses itself has two readings.
     if abs(mended.area - drawn.area) > 1e-3 * mended.area:
         crossing = re.findall(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(drawn))[0]
@@ -118,43 +156,11 @@ def _inside(name: str, ring: Geometry) -> Geometry:
     return mended
 
 
-def _split(name: str, text: str) -> Iterator[str]:
-    """Each outermost shape. Comments, titles and quotes between them are passed over."""
-    text = re.sub(r"(?m)(#|--\s|//).*$", "", text.replace("−", "-"))
-    text = re.sub(r"\s", " ", text)
-    position = 0
-    while (found := _KEYWORD.search(text, position)) is not None:
-        _refuse_leftovers(name, text[position : found.start()], after_shape=position > 0)
-        position = found.end()
-        depth = int(found.group().endswith("("))
-        for bracket in re.compile(r"[()]").finditer(text, position) if depth else ():
-            depth += 1 if bracket.group() == "(" else -1
-            position = bracket.end()
-            if not 0 < depth < _DEEPEST:
-                break
-        if depth:
-            raise InputError(f"{name} has brackets that do not close in {text[found.start() :][:40]!r}...")
-        yield text[found.start() : position]
-    _refuse_leftovers(name, text[position:], after_shape=position > 0)
-    if not position and text.strip():
-        raise InputError(f"{name} is not WKT: {text.strip()[:40]!r}. Write a POLYGON ((x y, x y, ...)).")
-
-
-def _refuse_leftovers(name: str, text: str, *, after_shape: bool) -> None:
-    """Coordinates outside any shape belong to a misspelt or cut one, which must not be lost silently."""
-    if re.search(r"\(\s*[-+.\d]+ +[-+.\d]", text) or (after_shape and text.lstrip(" ,").startswith(")")):
-        raise InputError(f"{name} is not WKT near {text.strip()[:40]!r}. Check the keyword and the brackets.")
-
-
-def _parse(name: str, text: str) -> Geometry:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # "fix" closes unclosed rings, and gives None for what it cannot fix.
-            shape = shapely.from_wkt(text, on_invalid="fix") or shapely.from_wkt(text)
-    except (shapely.errors.GEOSException, NotImplementedError) as error:
-        raise InputError(
-            f"{name} is not WKT that can be read ({str(error).strip()}) in {text[:40]!r}... "
-            "Write straight edges, with decimal points, a space between x and y and commas between corners."
-        ) from None
-    return shape
+def _report_heights(name: str, points: np.ndarray) -> None:
+    points = points[np.isfinite(points[:, 2])]
+    if len(points) and np.ptp(points[:, 2]) > _TALLEST:
+        low, high = points[np.argmin(points[:, 2])], points[np.argmax(points[:, 2])]
+        report(
+            f"{name}: left out the heights, which range from z = {low[2]:g} at {place(*low[:2])} to "
+            f"{high[2]:g} at {place(*high[:2])}. All shapes are laid on one level."
+        )

@@ -9,10 +9,11 @@ from shapely import Geometry
 
 from sohx.errors import InputError
 from sohx.floorplan.gridding import PlanGrid, floor_of, walls_of
+from sohx.floorplan.messages import counted, extent_of, listed, place, place_of, report
 from sohx.floorplan.necks import jutting_corners
 from sohx.floorplan.plan import NARROWEST_GAP
 from sohx.floorplan.routes import Routes
-from sohx.floorplan.shapes import extent_of, place, place_of
+from sohx.floorplan.shapes import PRECISION, parts_of
 from sohx.grid import Grid
 from sohx.models.pedestrians.group import Group
 
@@ -94,6 +95,15 @@ class Site:
                 f"{key}, {extent_of(area)}, lies outside the floor or in a wall. The floor reaches "
                 f"{extent_of(self.floor)}; the area must overlap it."
             )
+        parts = np.array(parts_of(area), dtype=object)
+        if area is not self.floor and len(parts) > 1:
+            shapely.prepare(self.floor)
+            cores = shapely.buffer(parts, -PRECISION * 10)  # to touch the floor is not enough
+            if len(lost := parts[~shapely.intersects(self.floor, cores)]):
+                report(
+                    f"{key}: left out {counted(len(lost), 'part')} outside the floor or in a wall, "
+                    f"{listed(lost, extent_of)}."
+                )
         return cover
 
     def _exits(self, group: Group) -> np.ndarray | None:
