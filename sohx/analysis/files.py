@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sohx.errors import InputError, RunError
+from sohx.store.location import is_url
+from sohx.store.patience import patiently
 
 FileName = str | os.PathLike[str]
 
@@ -15,6 +17,8 @@ def checked_target(path: FileName, suffixes: Collection[str] | None = None) -> P
     """`path`, if a file with one of `suffixes` can be written there. Its folder need not exist yet."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
     shown = repr(os.fspath(path))
+    if is_url(path):
+        raise InputError(f"path {shown} is a URL, and only stores can be remote. Name a local file.")
     if suffixes is not None and target.suffix.lower() not in suffixes:
         raise InputError(f"path {shown} must end in one of {', '.join(suffixes)}")
     if os.path.exists(target) and not os.path.isfile(target):
@@ -30,9 +34,11 @@ def replacing(target: Path) -> Iterator[Path]:
     """A scratch file that takes the place of `target` once it is whole."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".sohx-") as folder:
+        with tempfile.TemporaryDirectory(
+            dir=target.parent, prefix=".sohx-", ignore_cleanup_errors=True
+        ) as folder:
             draft = Path(folder) / f"draft{target.suffix.lower()}"
             yield draft
-            draft.replace(target)
+            patiently(os.replace, draft, target)
     except OSError as error:
         raise RunError(f"{str(target)!r} could not be written: {error}") from error

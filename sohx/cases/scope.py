@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sohx.errors import InputError
+from sohx.store.location import is_url
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Scope:
             raise InputError(
                 f"{where} must be a path, not {text!r}. Write it with forward slashes, or in single quotes."
             )
-        if "://" in text:
+        if is_url(text):
             return text
         path = self.folder / os.path.expanduser(text)
         # A case that was written on Windows.

@@ -17,4 +17,5 @@ def execute(args: argparse.Namespace) -> int:
     path = options.output_name(args, ".nc")
     export_netcdf(options.open_selection(args), path, overwrite=args.overwrite)
     say(f"Wrote {path}")
+    options.warn_of_damage(args)
     return 0

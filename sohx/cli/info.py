@@ -1,4 +1,4 @@
-"""Describe a store: how far its run has come, what it holds, and all its settings."""
+"""Describe a store: how far its run has come, what it holds, its settings, and any damage."""
 
 import argparse
 import json
@@ -21,14 +21,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from sohx.store import damage
+    from sohx.store.location import locate
+    from sohx.store.reading import find_damage
+
+    location = locate("path", args.store)
+    faults = find_damage(location)
+    try:
+        _show(open_selection(args), args)
+    finally:  # the list of all damage says more than the first that was met
+        damage.refuse(location, faults)
+    return 0
+
+
+def _show(dataset: "xr.Dataset", args: argparse.Namespace) -> None:
     from sohx.store import read_settings
 
-    dataset = open_selection(args)
     settings = {**read_settings(dataset), "run": json.loads(dataset.attrs.get("run", "{}"))}
     if args.json:
         facts = {"sizes": dict(dataset.sizes), "last_time": float(dataset["time"][-1]), "settings": settings}
         say(json.dumps(facts, indent=2))
-        return 0
+        return
     attrs = dataset.attrs
     rows = [("case", str(attrs["case"]))] if "case" in attrs else []
     rows += _describe_sweep(dataset) if "sweep" in attrs else describe_results(dataset)
@@ -40,7 +53,6 @@ def execute(args: argparse.Namespace) -> int:
     for title, table in sections.items():
         say(title)
         say_table(table, "  ")
-    return 0
 
 
 def _describe_sweep(dataset: "xr.Dataset") -> Rows:

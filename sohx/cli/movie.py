@@ -18,4 +18,5 @@ def execute(args: argparse.Namespace) -> int:
     path = options.output_name(args, ".mp4")
     save_movie(options.open_selection(args), path, fps=args.fps, **options.picture_options(args))
     say(f"Wrote {path}")
+    options.warn_of_damage(args)
     return 0

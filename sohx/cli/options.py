@@ -3,14 +3,17 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from sohx.cli.terminal import complain
 from sohx.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_CHUNKS_GLANCED_AT = 10_000
+
 
 def add_case_arguments(parser: argparse.ArgumentParser) -> None:
-    """CASE, --set and --backend."""
+    """CASE, --set, --backend and --dry-run."""
     parser.add_argument("case", metavar="CASE", help="a TOML file, or a name that `sohx cases` lists")
     parser.add_argument(
         "--set",
@@ -20,6 +23,7 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
         help="change one value of the case, as in model.c=2; may be repeated",
     )
     parser.add_argument("--backend", metavar="B", help="numba, numpy or cupy (default: the case's, or numba)")
+    parser.add_argument("--dry-run", action="store_true", help="make every check, write nothing, and stop")
 
 
 def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,6 +93,17 @@ def open_selection(args: argparse.Namespace) -> "xr.Dataset":
         # Analysis tells models apart by their group axis, so that one stays.
         dataset = dataset.isel({dim: [index] if dim in ("group", "time") else index})
     return dataset
+
+
+def warn_of_damage(args: argparse.Namespace) -> None:
+    """Name damage in parts of STORE that a command did not read, as far as a quick look finds it."""
+    from sohx.store.location import Folder, locate
+    from sohx.store.metadata import damaged
+    from sohx.store.reading import find_damage
+
+    location = locate("STORE", args.store)
+    if isinstance(location, Folder) and (faults := find_damage(location, _CHUNKS_GLANCED_AT)):
+        complain(f"warning: {damaged(location, faults)} What was read here is sound.")
 
 
 def _position(dim: str, text: str, values: list[Any]) -> int:

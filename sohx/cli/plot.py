@@ -18,4 +18,5 @@ def execute(args: argparse.Namespace) -> int:
     path = options.output_name(args, ".png")
     save_plot(options.open_selection(args), path, time=args.time, **options.picture_options(args))
     say(f"Wrote {path}")
+    options.warn_of_damage(args)
     return 0

@@ -19,7 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mode.add_argument("--resume", action="store_true", help="go on from the last frame, if there is one")
     mode.add_argument("--overwrite", action="store_true", help="replace the output if it is a sohx store")
     parser.add_argument("--plot", metavar="FILE", help="draw the last frame, as .png, .pdf or .svg")
-    parser.add_argument("--dry-run", action="store_true", help="check the case and its files, and stop")
     add_reporting_arguments(parser)
 
 
@@ -27,6 +26,7 @@ def execute(args: argparse.Namespace) -> int:
     from sohx.cases import load_case
     from sohx.cli.summary import describe_problem, describe_results
     from sohx.ranks import world
+    from sohx.simulation.loop import rehearse
 
     started, ranks = time.perf_counter(), world()
     with ranks.together():
@@ -41,6 +41,7 @@ def execute(args: argparse.Namespace) -> int:
         if legend := getattr(getattr(case.grid, "plan", None), "legend", None):
             say(f"  {legend}")
     if args.dry_run:
+        rehearse(simulation, **keywords)
         return 0
     dataset = simulation.run(**keywords)
     seconds = time.perf_counter() - started

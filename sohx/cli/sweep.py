@@ -37,15 +37,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from pathlib import Path
 
-    from sohx.sweeps import sweep
+    from sohx.sweeps.driver import rehearse, sweep
+    from sohx.sweeps.request import Request
 
     started = time.perf_counter()
     output = f"{Path(args.case).stem}-sweep.zarr" if args.output is None else args.output
+    vary, overrides = parse_vary(args.vary), case_overrides(args)
+    if args.dry_run:
+        request = Request(args.case, vary, output, overrides, args.resume, args.overwrite, None)
+        rehearse(request, args.scheduler, args.workers)
+        if not args.quiet:
+            say_table([("members", f"{request.count:,}, none of them run"), ("store", output)], "  ")
+        return 0
     dataset = sweep(
         args.case,
-        parse_vary(args.vary),
+        vary,
         output,
-        overrides=case_overrides(args),
+        overrides=overrides,
         client=args.scheduler,
         workers=args.workers,
         resume=args.resume,

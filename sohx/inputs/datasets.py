@@ -12,6 +12,8 @@ from sohx.errors import InputError
 from sohx.inputs.limits import require_memory
 from sohx.inputs.options import AXES, Contents, FileOptions, add_variable
 from sohx.store import open_store
+from sohx.store.location import locate
+from sohx.store.reading import is_own_store
 
 # Nothing is read on opening, not even coordinates, so that sizes can be checked first.
 _LAZILY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "create_default_indexes": False}
@@ -24,10 +26,11 @@ def read_netcdf(path: Path, options: FileOptions) -> Contents:
         start = file.read(4)
     if start == b"CDF\x05" and not find_spec("netCDF4"):
         raise InputError(f"{path} is in the CDF-5 format. Install the netCDF4 package to read it.")
+    name = path.absolute()  # xarray takes a relative "a::b.nc" for a URL
     if start.startswith(b"CDF"):
-        dataset = xr.open_dataset(path, engine="netcdf4" if start == b"CDF\x05" else "scipy", **_LAZILY)
+        dataset = xr.open_dataset(name, engine="netcdf4" if start == b"CDF\x05" else "scipy", **_LAZILY)
     else:
-        dataset = xr.open_dataset(path, engine="h5netcdf", phony_dims="sort", **_LAZILY)
+        dataset = xr.open_dataset(name, engine="h5netcdf", phony_dims="sort", **_LAZILY)
     # It reopens when values are read; until then others may write to the file.
     dataset.close()
     return _contents(dataset, path, options)
@@ -37,16 +40,22 @@ def read_zarr(path: Path | str, options: FileOptions) -> Contents:
     """The variables of a zarr store, written by sohx or by xarray."""
     import zarr
 
+    from sohx.store.zarr_view import ZarrView
+
+    location = locate("path", path)
+    if is_own_store(location):
+        return _contents(open_store(path), path, options)
+    store: Any = ZarrView(location)
     # A store describes its arrays twice, and either description may be the one that is used.
     for consolidated in (False, None):
-        group = zarr.open_group(path, mode="r", use_consolidated=consolidated)
+        group = zarr.open_group(store, mode="r", use_consolidated=consolidated)
         for name, array in group.arrays():
             codecs = (*array.filters, *array.compressors)
             if any(getattr(codec, "codec_id", None) == "pickle" for codec in codecs):
                 raise InputError(f"{name!r} in {path} holds pickled objects, which are never loaded.")
     if "sohx_format" in group.attrs:
         return _contents(open_store(path), path, options)
-    return _contents(xr.open_dataset(path, engine="zarr", consolidated=False, **_LAZILY), path, options)
+    return _contents(xr.open_dataset(store, engine="zarr", consolidated=False, **_LAZILY), path, options)
 
 
 def _contents(dataset: xr.Dataset, path: Path | str, options: FileOptions) -> Contents:

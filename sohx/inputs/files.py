@@ -15,6 +15,7 @@ from sohx.inputs.datasets import read_netcdf, read_zarr
 from sohx.inputs.delimited import read_csv
 from sohx.inputs.limits import require_memory
 from sohx.inputs.options import AXES, UNNAMED, Contents, FileOptions, plain_name
+from sohx.store.location import is_url
 from sohx.validation import suggestion
 
 Reader = Callable[[Any, FileOptions], Contents]
@@ -63,7 +64,7 @@ class Origin:
     def __init__(self, path: str | os.PathLike[str], options: FileOptions) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be the path of a file, not {path!r}")
-        self.path: Path | str = str(path) if "://" in str(path) else Path(path).expanduser()
+        self.path: Path | str = str(path) if is_url(path) else Path(path).expanduser()
         self.options = options
 
     def load(self, data: xr.DataArray) -> xr.DataArray:

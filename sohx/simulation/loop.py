@@ -16,8 +16,8 @@ from sohx.simulation.schedule import Schedule
 from sohx.simulation.signals import Interrupted, Signals, Terminated, stop_for
 from sohx.store import limits
 from sohx.store.claim import check_mode
-from sohx.store.contents import Source, describe
-from sohx.store.location import locate
+from sohx.store.contents import Contents, Source, describe
+from sohx.store.location import Location, locate
 from sohx.store.memory import MemoryWriter
 from sohx.store.writer import StoreWriter
 
@@ -72,18 +72,10 @@ def run(
     attrs: further attributes for the dataset.
     """
     ranks, schedule = simulation.ranks, Schedule(t_end, every)
-    check_mode(resume, overwrite)
-    if resume and output is None:
-        raise InputError("resume needs an output to go on from. Give one, or leave resume out.")
-    if not resume and schedule.has_passed(simulation.time):
-        raise InputError(
-            f"t_end must not lie before the simulation's time, {simulation.time:g}, but is {t_end:g}. "
-            "It is the time to stop at, not a duration."
-        )
     shown, functions = wants_bar(progress) and ranks.rank == 0, _functions(callbacks)
-    contents = describe(simulation, schedule.t_end, schedule.every, variables, precision, attrs)
-    frames = 1 + schedule.count_after(simulation.time)
-    limits.check_count(frames, contents.frame_bytes)
+    contents, frames, location = _checked(
+        simulation, schedule, output, resume, overwrite, variables, precision, storage_options, attrs
+    )
 
     def go(writer: Writer, signals: Signals, resumed: bool, advice: str) -> None:
         with progress_bar(shown, "t =", simulation.time, schedule.t_end) as show:
@@ -96,7 +88,7 @@ def run(
             if resumed or not _call(functions, simulation):
                 advance(simulation, schedule, writer, functions, after_step)
 
-    if output is None:
+    if location is None:
         memory = MemoryWriter(simulation, contents, frames)
         try:
             with Signals(ranks) as signals, _no_rank_left_waiting(ranks):
@@ -107,9 +99,6 @@ def run(
             raise
         return memory.dataset()
 
-    with ranks.together():
-        location = locate("output", output, storage_options)
-        limits.check_disk(location, frames, contents.frame_bytes)
     store = StoreWriter(simulation, contents, location)
     advice = f" The frames so far are in {location.name!r}; go on with --resume (resume=True)."
     with Signals(ranks) as signals:
@@ -120,6 +109,55 @@ def run(
             store.close()
         _raise_late_signal(signals)
     return store.dataset()
+
+
+def rehearse(
+    simulation: Steppable,
+    t_end: float,
+    every: float | None = None,
+    *,
+    output: str | os.PathLike[str],
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **options: Any,
+) -> None:
+    """Refuse whatever `run` would refuse before its first step, and write nothing."""
+    wants_bar(progress)
+    contents, _, location = _checked(simulation, Schedule(t_end, every), output, resume, overwrite, **options)
+    assert location is not None
+    StoreWriter(simulation, contents, location).rehearse(resume=resume, overwrite=overwrite)
+
+
+def _checked(
+    simulation: Steppable,
+    schedule: Schedule,
+    output: str | os.PathLike[str] | None,
+    resume: bool,
+    overwrite: bool,
+    variables: Iterable[str] | None = None,
+    precision: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+) -> tuple[Contents, int, Location | None]:
+    """What a run will put out, in how many frames, and where; if it can."""
+    check_mode(resume, overwrite)
+    if resume and output is None:
+        raise InputError("resume needs an output to go on from. Give one, or leave resume out.")
+    if not resume and schedule.has_passed(simulation.time):
+        raise InputError(
+            f"t_end must not lie before the simulation's time, {simulation.time:g}, but is "
+            f"{schedule.t_end:g}. It is the time to stop at, not a duration."
+        )
+    contents = describe(simulation, schedule.t_end, schedule.every, variables, precision, attrs)
+    frames = 1 + schedule.count_after(simulation.time)
+    limits.check_count(frames, contents.frame_bytes)
+    if output is None:
+        return contents, frames, None
+    with simulation.ranks.together():
+        location = locate("output", output, storage_options)
+        limits.check_disk(location, frames, contents.frame_bytes)
+    return contents, frames, location
 
 
 def advance(

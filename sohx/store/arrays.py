@@ -4,6 +4,7 @@ zarr itself is not used for writing: it cannot grow several arrays in one atomic
 costs far less this way.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,6 +13,7 @@ import numpy as np
 from numcodecs import Blosc, VLenUTF8
 
 _COMPRESSOR = Blosc(cname="lz4", clevel=5, shuffle=Blosc.SHUFFLE)
+_HEADER_BYTES = 16
 _DIMENSIONS = "_ARRAY_DIMENSIONS"
 
 
@@ -68,12 +70,26 @@ class Array:
         flat = block.ravel()
         return _COMPRESSOR.encode(VLenUTF8().encode(flat) if self.dtype.kind == "O" else flat)
 
+    def fits(self, start: bytes, size: int) -> bool:
+        """Whether a file of `size` bytes that begins with `start` has the length and header of a chunk."""
+        unpacked, packed = (int.from_bytes(start[at : at + 4], "little") for at in (4, 12))
+        expected = unpacked if self.dtype.kind == "O" else math.prod(self.chunks) * self.dtype.itemsize
+        return size >= _HEADER_BYTES and (packed, unpacked) == (size, expected)
+
     def decode(self, data: bytes) -> np.ndarray:
-        if not data or int.from_bytes(data[12:16], "little") != len(data):  # Blosc trusts its header
+        """The values of a chunk, or ValueError."""
+        if not self.fits(data, len(data)):  # Blosc trusts its header
             raise ValueError("the chunk has been cut short")
-        raw = _COMPRESSOR.decode(data)
-        flat = VLenUTF8().decode(raw) if self.dtype.kind == "O" else np.frombuffer(raw, self.dtype).copy()
+        try:
+            raw = _COMPRESSOR.decode(data)
+        except (RuntimeError, SystemError, MemoryError) as error:
+            raise ValueError("the chunk is corrupt") from error
+        flat = VLenUTF8().decode(raw) if self.dtype.kind == "O" else np.frombuffer(raw, self.dtype)
         return flat.reshape(self.chunks)
+
+    @property
+    def chunk_counts(self) -> tuple[int, ...]:
+        return tuple(math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
 
     @property
     def rows_per_chunk(self) -> int:

@@ -49,18 +49,20 @@ def write_checkpoint(
 
 def read_checkpoint(location: Location, frame: int, rows: slice) -> dict[str, np.ndarray]:
     """The state at a frame, with only `rows` of each field."""
+    rank = 0
     try:
-        with location.open(_key(frame, 0)) as file, np.load(file) as members:
+        with location.open(_key(frame, rank)) as file, np.load(file) as members:
             edges = members[_EDGES]
             state = {name[:-1]: members[name] for name in members.files if name.endswith("@")}
         for rank in range(len(edges) - 1):
             if edges[rank] < rows.stop and edges[rank + 1] > rows.start:
                 with location.open(_key(frame, rank)) as file, np.load(file) as members:
                     _copy_rows(members, rows, state)
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"output {location.name!r} cannot be resumed: the checkpoint of its last frame is missing or "
-            f"damaged ({error}). Its frames are untouched, and a new run can start from the last."
+            f"output {location.name!r} cannot be resumed: the checkpoint of its last frame, "
+            f"{_key(frame, rank)}, is missing or damaged ({error}). Its frames are untouched, and a new run "
+            "can start from the last."
         ) from error
     return state
 

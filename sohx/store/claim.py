@@ -1,14 +1,15 @@
 """Taking hold of an output: what may be replaced, and how a new store comes to be."""
 
+import errno
 import os
 from contextlib import suppress
 
 from sohx import validation
-from sohx.errors import InputError
+from sohx.errors import InputError, RunError
 from sohx.store import locks, metadata
 from sohx.store.location import PRIVATE, Folder, Location
-
-_UNBORN = f"{PRIVATE}/unborn"  # marks files that hold no committed frame and so may be cleared
+from sohx.store.metadata import UNBORN
+from sohx.store.patience import patiently
 
 
 def check_mode(resume: bool, overwrite: bool) -> None:
@@ -21,8 +22,13 @@ def check_output(location: Location, *, resume: bool, overwrite: bool) -> metada
     try:
         documents = metadata.read_documents(location)
         foreign = documents is None and (
-            location.is_file() or (set(location.names()) - {PRIVATE} and not location.is_file(_UNBORN))
+            location.is_file() or (set(location.names()) - {PRIVATE} and not location.is_file(UNBORN))
         )
+        if foreign and (fault := metadata.lost_commit(location)):
+            raise metadata.damaged(location, [fault])
+        if documents is not None and resume:
+            metadata.check_format(location.name, documents[".zattrs"])
+            metadata.check_documents(location, documents)
     except OSError as error:
         raise _unwritable(location, error) from error
     if foreign:
@@ -36,6 +42,17 @@ def check_output(location: Location, *, resume: bool, overwrite: bool) -> metada
             "replace it (--overwrite, overwrite=True), or choose another name."
         )
     return documents
+
+
+def foresee_claim(location: Location, *, resume: bool, overwrite: bool) -> metadata.Documents | None:
+    """Refuse what `Claim` would refuse, and change nothing. Returns the metadata of the store to resume."""
+    documents = check_output(location, resume=resume, overwrite=overwrite)
+    try:
+        location.check_writable()
+        locks.refuse_if_busy(location)
+    except OSError as error:
+        raise _unwritable(location, error) from error
+    return documents if resume else None
 
 
 def _unwritable(location: Location, error: OSError) -> InputError:
@@ -72,13 +89,11 @@ class Claim:
         self._lock = locks.lock(location)
         documents = check_output(location, **self._mode) if location.url == self.home else None
         if documents is not None and self._mode["resume"]:
-            metadata.check_format(location.name, documents[".zattrs"])
             return documents
         if documents is not None and isinstance(location, Folder):
             with suppress(OSError):  # a mount point cannot move, and is rebuilt in place
-                os.rename(self.home, self._hidden)
-                location.url = self._hidden
-        location.write(_UNBORN, b"")
+                self._move(self._hidden)
+        location.write(UNBORN, b"")
         self._unborn = True
         self._clear()
         return None
@@ -87,6 +102,12 @@ class Claim:
     def _hidden(self) -> str:
         parent, name = os.path.split(self.home)
         return os.path.join(parent, f".{name}.unborn")
+
+    def _move(self, target: str) -> None:
+        assert self._lock is not None
+        with self._lock.closed():
+            patiently(os.rename, self.location.url, target)
+            self.location.url = target
 
     def _clear(self) -> None:
         """Delete the store, but not other files that its owner has put in the folder."""
@@ -99,28 +120,40 @@ class Claim:
                 for file in set(location.names(name)) - {".zarray"}:
                     location.remove(f"{name}/{file}")
                 location.remove(name)
-        for name in set(location.names(PRIVATE)) - {locks.LOCK, locks.LEASE, "unborn"}:
-            location.remove(f"{PRIVATE}/{name}")
+        private = {f"{PRIVATE}/{name}" for name in location.names(PRIVATE)}
+        for key in private - {locks.LOCK, locks.LEASE, locks.TAKER, UNBORN}:
+            location.remove(key)
 
     def publish(self) -> None:
         """Give a new, committed store its name."""
-        self.location.remove(_UNBORN)
+        self.location.remove(UNBORN)
         if self.location.url != self.home:
             try:
-                os.rename(self.location.url, self.home)
+                self._move(self.home)
             except OSError as error:
+                if error.errno not in (errno.EEXIST, errno.ENOTEMPTY):
+                    raise _unwritable(self.location, error) from error
                 raise InputError(
                     f"output {self.location.name!r} was created by another run. Choose another name."
                 ) from error
-            self.location.url = self.home
         self._unborn = False
 
     def tidy(self) -> None:
         """Delete what a killed writer left half done."""
-        self.location.remove(_UNBORN)
+        self.location.remove(UNBORN)
         for name in self.location.names(PRIVATE):
             if name.endswith(".draft"):
                 self.location.remove(f"{PRIVATE}/{name}")
+
+    @property
+    def token(self) -> str | None:
+        """What `locks.check_lease` takes."""
+        return None if self._lock is None else self._lock.token
+
+    @property
+    def loss(self) -> RunError | None:
+        """The error to stop with, if the right to write is already known to be lost."""
+        return None if self._lock is None else self._lock.loss
 
     def check(self) -> None:
         """Raise if the right to write has been lost."""
@@ -129,15 +162,19 @@ class Claim:
 
     def release(self) -> None:
         """Let go. A new store that was never published is removed."""
+        cleared = False
         if self._unborn:
-            with suppress(OSError):
+            with suppress(OSError, RunError):
+                self.check()  # or the files are another run's by now
                 self._clear()
-                if self.location.url != self.home:
-                    self.location.remove(PRIVATE)
-                    if self.location.names():
-                        os.rename(self.location.url, self.home)
-                    else:
-                        os.rmdir(self.location.url)
+                cleared = True
         if self._lock is not None:
             self._lock.release()
+        if cleared and self.location.url != self.home:
+            with suppress(OSError):
+                self.location.remove(PRIVATE)
+                if self.location.names():
+                    patiently(os.rename, self.location.url, self.home)
+                else:
+                    os.rmdir(self.location.url)
         self._lock, self._unborn, self.location.url = None, False, self.home

@@ -4,18 +4,19 @@ A frame's chunks and its checkpoint go to new files that no reader looks at. One
 frame, and only after that is the checkpoint before it deleted.
 """
 
+import math
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sohx.errors import InputError
 from sohx.store import checkpoints, metadata
 from sohx.store.arrays import Array
 from sohx.store.claim import Claim
 from sohx.store.contents import is_field
+from sohx.store.damage import Inspector
 from sohx.store.location import Location
 
 # Chores that would slow a stream of quick frames are done only this often.
@@ -33,12 +34,18 @@ class Frame:
 
 
 class ChunkWriter:
-    """Writes one rank's chunks and checkpoints."""
+    """Writes one rank's chunks and checkpoints. `check` raises if the store is no longer this run's."""
 
     def __init__(
-        self, location: Location, arrays: Mapping[str, Array], rank: int, edges: Sequence[int]
+        self,
+        location: Location,
+        arrays: Mapping[str, Array],
+        rank: int,
+        edges: Sequence[int],
+        check: Callable[[], None],
     ) -> None:
         self._location, self._arrays, self._rank, self._edges = location, arrays, rank, edges
+        self._check = check
         self._last_write = time.monotonic()
 
     def write_fields(
@@ -48,12 +55,15 @@ class ChunkWriter:
         extra_rows: Mapping[str, list[np.ndarray]],
     ) -> None:
         """Write the fields among `values`, and take each out of it to free its memory."""
-        first_row = self._edges[self._rank]
+        first_row, checked = self._edges[self._rank], -math.inf
         for name in [name for name in values if is_field(self._arrays[name])]:
             chunks = self._arrays[name].encode_rows(
                 index, first_row, values.pop(name), extra_rows.get(name, [])
             )
             for key, data in chunks:
+                if time.time() - checked > _CHORE_SECONDS:  # this clock goes on while a laptop sleeps
+                    self._check()
+                    checked = time.time()
                 self._location.write(key, data)
 
     def write(self, frame: Frame, *, with_checkpoint: bool) -> None:
@@ -66,6 +76,7 @@ class ChunkWriter:
 
     def write_checkpoint(self, index: int, state: Mapping[str, np.ndarray]) -> None:
         self._choose_flush()
+        self._check()
         checkpoints.write_checkpoint(self._location, index, self._rank, self._edges, state)
 
     def _choose_flush(self) -> None:
@@ -79,6 +90,7 @@ class Committer:
         self, claim: Claim, documents: metadata.Documents, arrays: Mapping[str, Array], ranks: int
     ) -> None:
         self._claim, self._location, self._documents, self._ranks = claim, claim.location, documents, ranks
+        self._inspector = Inspector(self._location, documents)
         self.frames = arrays["time"].shape[0]
         self._series = [
             array
@@ -99,12 +111,7 @@ class Committer:
         number, filled = divmod(self.frames, array.chunks[0])
         chunk, key = array.blank(), array.key((number,))
         if filled:
-            try:
-                chunk[:filled] = array.decode(self._location.read(key) or b"")[:filled]
-            except (RuntimeError, ValueError) as error:
-                raise InputError(
-                    f"output {self._location.name!r} cannot be resumed: its file {key} is missing or damaged"
-                ) from error
+            chunk[:filled] = array.decode(self._inspector.read(key) or b"")[:filled]
         return chunk
 
     def add(self, frame: Frame, *, with_checkpoint: bool) -> None:
@@ -136,5 +143,6 @@ class Committer:
 
     def refresh(self) -> None:
         """Bring each array's own description up to the commit."""
+        self._claim.check()
         metadata.write_separately(self._location, self._documents, self._stale)
         self._stale, self._last_refresh = [], time.monotonic()

@@ -1,5 +1,7 @@
 """Refusing, before it starts, a run whose frames cannot be kept."""
 
+from contextlib import suppress
+
 from sohx import machine
 from sohx.errors import InputError
 from sohx.store.location import Location
@@ -33,13 +35,28 @@ def check_memory(frames: int, frame_bytes: int) -> None:
 
 
 def check_disk(location: Location, frames: int, frame_bytes: int) -> None:
+    """For a single run. The frames that the store already has need no further room."""
+    there = 0
+    with suppress(OSError, LookupError, TypeError):  # claiming the store will say what is wrong with it
+        if (documents := read_documents(location)) and "sweep" not in documents[".zattrs"]:
+            there = documents["time/.zarray"]["shape"][0]
+    _check_room(location, (frames - there) * frame_bytes, _need(frames, frame_bytes), _CURE)
+
+
+def check_disk_for_sweep(location: Location, members: int, frames: int, frame_bytes: int) -> None:
+    """`members` are those still to run, and `frame_bytes` may be a lower bound."""
+    size = members * frames * frame_bytes
+    need = f"{members:,} members of {frames:,} frames would need at least {size_in_words(size)}"
+    _check_room(location, size, need, f"Vary less. {_CURE}")
+
+
+def _check_room(location: Location, size: int, need: str, cure: str) -> None:
     try:
-        free, documents = location.free_bytes(), read_documents(location)
+        free = location.free_bytes()
     except OSError:
         return  # the first write will say what is wrong with the place
-    there = documents["time/.zarray"]["shape"][0] if documents and "sweep" not in documents[".zattrs"] else 0
-    if free is not None and (frames - there) * frame_bytes > max(_BEST_COMPRESSION * free, _ALWAYS_TRIED):
+    if free is not None and size > max(_BEST_COMPRESSION * free, _ALWAYS_TRIED):
         raise InputError(
-            f"{_need(frames, frame_bytes)} before compression, and {size_in_words(free)} is free for "
-            f"{location.name!r}. {_CURE}, or write to another disk."
+            f"{need} before compression, and {size_in_words(free)} is free for {location.name!r}. "
+            f"{cure}, or write to another disk."
         )

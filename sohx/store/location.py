@@ -1,17 +1,21 @@
 """The files of one store, on a local disk or wherever fsspec reaches."""
 
+import errno
 import os
+import re
 import shutil
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from sohx.errors import InputError
+from sohx.store.patience import patiently
 
 PRIVATE = "_sohx"  # the folder for checkpoints, the lock and half-written files
+_URL = re.compile(r"([a-z][a-z0-9_]+::)*[A-Za-z][\w+-]+://")  # one letter is a drive of Windows
 
 
 class Location(ABC):
@@ -19,12 +23,11 @@ class Location(ABC):
 
     name: str
     url: str
-    options: dict[str, Any] | None = None
     flush = False  # whether writes wait for the disk
 
     @abstractmethod
-    def open(self, key: str) -> IO[bytes]:
-        """The file, for reading."""
+    def open(self, key: str) -> AbstractContextManager[IO[bytes]]:
+        """A context with the file open for reading."""
 
     @abstractmethod
     def create(self, key: str) -> Any:
@@ -42,6 +45,10 @@ class Location(ABC):
     def is_file(self, key: str = "") -> bool: ...
 
     @abstractmethod
+    def check_writable(self) -> None:
+        """Raise the OSError that a write would meet, as far as that shows without writing."""
+
+    @abstractmethod
     def _rename(self, source: str, target: str) -> None: ...
 
     def free_bytes(self) -> int | None:
@@ -53,6 +60,11 @@ class Location(ABC):
                 return file.read()
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
+
+    def read_start(self, key: str, length: int) -> tuple[bytes, int]:
+        """The first bytes of a file, and its size."""
+        with self.open(key) as file:
+            return file.read(length), file.seek(0, os.SEEK_END)
 
     def write(self, key: str, data: bytes) -> None:
         """Write a file that no reader looks at yet."""
@@ -85,7 +97,8 @@ class Folder(Location):
         return f"{self.url}/{key}" if key else self.url
 
     def open(self, key: str) -> IO[bytes]:
-        return open(self.path(key), "rb")
+        path = self.path(key)
+        return patiently(open, path, "rb") if os.name == "nt" else open(path, "rb")
 
     @contextmanager
     def create(self, key: str) -> Iterator[IO[bytes]]:
@@ -106,20 +119,31 @@ class Folder(Location):
         path = self.path(key)
         with suppress(FileNotFoundError):
             if os.path.isdir(path) and not os.path.islink(path):
-                shutil.rmtree(path)
+                patiently(shutil.rmtree, path)
             else:
-                os.unlink(path)
+                patiently(os.unlink, path)
 
     def is_file(self, key: str = "") -> bool:
         return os.path.isfile(self.path(key))
 
     def free_bytes(self) -> int:
+        return shutil.disk_usage(self._nearest()).free
+
+    def check_writable(self) -> None:
+        nearest = self._nearest()
+        if not nearest.is_dir():
+            raise OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise OSError(errno.EACCES, f"the folder {str(nearest)!r} is read-only")
+
+    def _nearest(self) -> Path:
+        """The store's folder, or the nearest above it that exists."""
         path = Path(self.url)
-        return shutil.disk_usage(next(part for part in (path, *path.parents) if part.exists())).free
+        return next((part for part in (path, *path.parents) if part.exists()), path)
 
     def _rename(self, source: str, target: str) -> None:
         self._make_parent(target)
-        os.replace(self.path(source), self.path(target))
+        patiently(os.replace, self.path(source), self.path(target))
 
     def _make_parent(self, key: str) -> None:
         # One level only: a store that was deleted under a run must not come back in part.
@@ -129,60 +153,9 @@ class Folder(Location):
                 os.mkdir(parent)
 
 
-class Remote(Location):
-    """A store behind an fsspec file system."""
-
-    def __init__(self, url: str, options: dict[str, Any] | None, system: Any, root: str) -> None:
-        self.name = self.url = url
-        self.options, self._system, self._root = options, system, root.rstrip("/")
-
-    def _path(self, key: str) -> str:
-        return f"{self._root}/{key}" if key else self._root
-
-    def open(self, key: str) -> IO[bytes]:
-        self._system.invalidate_cache()
-        return self._system.open(self._path(key), "rb")
-
-    def create(self, key: str) -> Any:
-        self._make_parent(key)
-        return self._system.open(self._path(key), "wb")
-
-    def names(self, folder: str = "") -> list[str]:
-        self._system.invalidate_cache()
-        try:
-            paths = self._system.ls(self._path(folder), detail=False)
-        except (FileNotFoundError, NotADirectoryError):
-            return []
-        return [path.rstrip("/").rpartition("/")[2] for path in paths]
-
-    def remove(self, key: str) -> None:
-        with suppress(FileNotFoundError):
-            self._system.rm(self._path(key), recursive=True)
-
-    def is_file(self, key: str = "") -> bool:
-        self._system.invalidate_cache()
-        return self._system.isfile(self._path(key))
-
-    def replace(self, files: Mapping[str, bytes]) -> None:
-        if not self._is_object_store:
-            super().replace(files)
-            return
-        for key, data in files.items():
-            self.write(key, data)
-
-    @property
-    def _is_object_store(self) -> bool:
-        """Whether there are no folders, and an upload appears whole."""
-        protocol = self._system.protocol
-        return bool({"s3", "gs", "abfs"} & set([protocol] if isinstance(protocol, str) else protocol))
-
-    def _rename(self, source: str, target: str) -> None:
-        self._make_parent(target)
-        self._system.mv(self._path(source), self._path(target))
-
-    def _make_parent(self, key: str) -> None:
-        if not self._is_object_store:
-            self._system.makedirs(self._path(key).rpartition("/")[0], exist_ok=True)
+def is_url(place: Any) -> bool:
+    """Whether it begins with a protocol, as in "s3://". Anything else is a path, whatever signs it holds."""
+    return bool(_URL.match(str(place)))
 
 
 def locate(argument: str, place: Any, storage_options: Mapping[str, Any] | None = None) -> Location:
@@ -192,15 +165,15 @@ def locate(argument: str, place: Any, storage_options: Mapping[str, Any] | None 
         raise InputError(f"{argument} must be a path or an fsspec URL, not {place!r}")
     if storage_options is not None and not isinstance(storage_options, Mapping):
         raise InputError(f"storage_options must be a dict, not a {type(storage_options).__name__}")
-    if "://" not in name:
+    if not is_url(name):
         return Folder(name, name)
 
-    import fsspec
     from fsspec.implementations.local import LocalFileSystem
 
-    options = dict(storage_options) if storage_options else None
+    from sohx.store.remote import Remote
+
     try:
-        system, root = fsspec.url_to_fs(name, **(options or {}))
-    except (ImportError, ValueError, TypeError, OSError) as error:
+        remote = Remote(name, dict(storage_options) if storage_options else None)
+    except Exception as error:  # each protocol's library has its own ways to refuse
         raise InputError(f"{argument} {name!r} cannot be reached: {error}") from error
-    return Folder(name, root) if isinstance(system, LocalFileSystem) else Remote(name, options, system, root)
+    return Folder(name, remote.root or "/") if isinstance(remote.system, LocalFileSystem) else remote

@@ -2,17 +2,19 @@
 
 import bisect
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sohx.errors import RunError, SohxError
-from sohx.store import checkpoints, metadata
+from sohx.store import checkpoints, damage, locks, metadata
 from sohx.store.arrays import Array
 from sohx.store.background import Background
-from sohx.store.claim import Claim
+from sohx.store.claim import Claim, foresee_claim
 from sohx.store.contents import Contents, Source, is_field
 from sohx.store.frames import ChunkWriter, Committer, Frame
 from sohx.store.location import Location
@@ -36,6 +38,14 @@ def write_failure(location: Location, error: BaseException) -> SohxError:
     )
 
 
+def mend_separate_files(location: Location, documents: metadata.Documents) -> None:
+    """Write again those small metadata files that are damaged, and say so."""
+    if faults := metadata.separate_faults(location, documents):
+        metadata.write_separately(location, documents, [fault.key for fault in faults])
+        message = f"{location.name!r} was damaged and has been mended: {metadata.describe_faults(faults)}."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
 class StoreWriter:
     """Writes the frames of a simulation. Every method is collective; `close` must follow `open`."""
 
@@ -51,6 +61,16 @@ class StoreWriter:
         self._background: Background | None = None
         self._arrays: dict[str, Array] = {}
         self._frames = 0
+        self._token: str | None = None
+
+    def rehearse(self, *, resume: bool, overwrite: bool) -> None:
+        """Refuse what `open` would refuse, and write nothing. It may restore the simulation."""
+        documents = None
+        with self._together():
+            if self._ranks.rank == 0:
+                documents = foresee_claim(self._location, resume=resume, overwrite=overwrite)
+        if (documents := self._ranks.broadcast(documents)) is not None:
+            self._restore(documents)
 
     def open(self, *, resume: bool, overwrite: bool) -> bool:
         """Restore the simulation from the store and return True, or start a store with the present frame."""
@@ -58,6 +78,7 @@ class StoreWriter:
             if self._ranks.rank == 0:
                 self._claim = Claim(self._location, resume=resume, overwrite=overwrite)
         documents = self._ranks.broadcast(self._claim and self._claim.documents)
+        self._token = self._ranks.broadcast(self._claim and self._claim.token)
         if documents is None:
             self._create()
         else:
@@ -84,7 +105,7 @@ class StoreWriter:
     def poll(self) -> None:
         """Let frames that all ranks have written be committed, and raise if any rank could not write."""
         assert self._background is not None
-        error = self._background.error
+        error = self._background.error or (None if self._claim is None else self._claim.loss)
         reports = self._ranks.allgather(
             (self._background.written, error and write_failure(self._location, error))
         )
@@ -142,18 +163,27 @@ class StoreWriter:
                 self._claim.publish()
         location.url = home
 
-    def _resume(self, documents: metadata.Documents) -> None:
+    def _restore(self, documents: metadata.Documents) -> None:
         contents, location = self._contents, self._location
         with self._together():
             check_unchanged(location.name, documents[".zattrs"], contents.attrs)
+            if self._ranks.rank == 0:
+                damage.refuse(location, damage.Inspector(location, documents).faults())
             names = ["time", *contents.variables]
+            metadata.check_documents(location, documents, [*names, *contents.coordinates])
             self._arrays = {name: Array.from_documents(name, documents) for name in names}
             self._frames = self._arrays["time"].shape[0]
             state = checkpoints.read_checkpoint(location, self._frames - 1, self._source.rows)
         self._source.restore(state)
+
+    def _resume(self, documents: metadata.Documents) -> None:
+        self._restore(documents)
+        contents = self._contents
         with self._together():
             if self._claim is not None:
+                self._claim.check()
                 self._claim.tidy()
+                mend_separate_files(self._location, documents)
                 if json.loads(contents.attrs["run"])["t_end"] >= self._source.time:
                     documents[".zattrs"].update(contents.attrs)
         self._start(documents)
@@ -169,7 +199,8 @@ class StoreWriter:
         self._background = Background(self._chunk_writer(), self._committer, self._frames, alone=alone)
 
     def _chunk_writer(self) -> ChunkWriter:
-        return ChunkWriter(self._location, self._arrays, self._ranks.rank, self._edges)
+        check = self._claim.check if self._claim else partial(locks.check_lease, self._location, self._token)
+        return ChunkWriter(self._location, self._arrays, self._ranks.rank, self._edges, check)
 
     def _drain(self) -> None:
         assert self._background is not None

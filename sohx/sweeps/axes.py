@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,15 @@ class Axis:
         if kinds <= {int, float} or kinds in ({bool}, {str}):
             return np.array(self.values)
         return np.array([as_text(value) for value in self.values])
+
+    @cached_property
+    def extremes(self) -> list[int]:
+        """The places of the first, last, least and greatest value, and of one value of each type."""
+        values = self.values
+        numbers = [place for place, value in enumerate(values) if isinstance(value, int | float)] or [0]
+        ends = (pick(numbers, key=values.__getitem__) for pick in (min, max))
+        of_each_type = {type(value): place for place, value in enumerate(values)}
+        return sorted({0, len(values) - 1, *ends, *of_each_type.values()})
 
 
 def as_text(value: Any) -> str:

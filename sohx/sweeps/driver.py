@@ -1,9 +1,9 @@
 """Running a sweep from start to end."""
 
-import math
 import os
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,17 +11,13 @@ from sohx.cases import Case
 from sohx.errors import InputError, SohxError
 from sohx.ranks import world
 from sohx.simulation.progress import progress_bar, wants_bar
-from sohx.simulation.schedule import Schedule
 from sohx.simulation.signals import Signals, stop_for
-from sohx.store import limits
-from sohx.store.claim import check_mode, check_output
-from sohx.store.location import locate
 from sohx.store.reading import open_location
-from sohx.sweeps.axes import read_axes
 from sohx.sweeps.cluster import WorkerDied, check_cluster, connect, run_tasks
 from sohx.sweeps.layout import Layout, Sample
-from sohx.sweeps.members import Index, Members
-from sohx.sweeps.output import open_target
+from sohx.sweeps.members import Index
+from sohx.sweeps.output import Output, check_resumable
+from sohx.sweeps.request import Request
 from sohx.sweeps.worker import Plan, run_member, sample_member
 
 if TYPE_CHECKING:
@@ -54,59 +50,91 @@ def sweep(
     resume: run only the members that `output` lacks.
     overwrite, progress, storage_options: as for `Simulation.run`.
     """
-    if world().size > 1:
-        raise InputError("a sweep runs on Dask and cannot be split over MPI ranks. Start it without mpiexec.")
-    check_mode(resume, overwrite)
-    check_cluster(client, workers)
-    members = Members(case, overrides, read_axes(vary))
-    sampled = members.samples()
-    first = members.case(sampled[0])
-    asked: dict[str, Any] = {"resume": resume, "overwrite": overwrite} if resume or overwrite else {}
-    keywords = first.run_keywords(output=output, **asked)
-    mode = {name: keywords.get(name, False) for name in ("resume", "overwrite")}
-    check_mode(**mode)
-    shown = wants_bar(keywords.get("progress") if progress is None else progress)
-    location = locate("output", output, storage_options or keywords.get("storage_options"))
-    check_output(location, **mode)
-    options = {name: keywords.get(name) for name in ("t_end", "every", "variables", "precision", "attrs")}
-    count, schedule = math.prod(members.shape), Schedule(keywords["t_end"], options["every"])
-
-    with Signals(world()) as signals, connect(client, workers, count) as (connected, threads):
-
-        def waiting() -> None:
-            if number := signals.caught():
-                raise stop_for(number, "in mid-sweep. No finished member is lost; go on with --resume.")
-
-        plan = Plan(members, options, type(first.model), threads).pickled()
-        samples = _take_samples(connected, plan, sampled, waiting)
-        frames, frame_bytes = 1 + schedule.count_after(0), next(iter(samples.values())).contents.frame_bytes
-        limits.check_count(frames, frame_bytes * count)
-        if not mode["resume"]:
-            limits.check_disk(location, frames, frame_bytes * count)
-        layout = Layout(members, samples, [0.0, *schedule.times_after(0)])
-        with open_target(location, members, layout, samples, **mode) as target:
-            missing, failures = [index for index in members if not target.is_done(index)], {}
-            results = run_tasks(connected, partial(run_member, plan, target), missing, waiting)
-            with progress_bar(shown, "members", count - len(missing), count) as show:
-                for ended, (index, error) in enumerate(results, count - len(missing) + 1):
-                    if isinstance(error, WorkerDied):
-                        target.record(index, str(error))
-                    if error:
-                        failures[index] = error
-                    show(ended)
+    _check_launch(client, workers)
+    request = Request(case, vary, output, overrides, resume, overwrite, storage_options)
+    shown = wants_bar(request.keywords.get("progress") if progress is None else progress)
+    count, failures = request.count, {}
+    with _crew(request, client, workers) as crew, Output(request, crew.lay_out()) as store:
+        missing = store.missing_members()
+        results = crew.run(partial(run_member, crew.plan, store.target), missing, store.check)
+        with progress_bar(shown, "members", count - len(missing), count) as show:
+            for ended, (index, error) in enumerate(results, count - len(missing) + 1):
+                if isinstance(error, WorkerDied):
+                    store.target.record(index, str(error))
+                if error:
+                    failures[index] = error
+                show(ended)
     if failures:
-        lines = [f"{members.label(index)}: {failures[index]}" for index in sorted(failures)[:_FAILURES_SHOWN]]
+        first = sorted(failures)[:_FAILURES_SHOWN]
+        lines = [f"{request.members.label(index)}: {failures[index]}" for index in first]
         heading = f"{len(failures)} of {count} members failed; see the variables status and error."
         warnings.warn("\n  ".join([heading, *lines]), RuntimeWarning, stacklevel=2)
-    return open_location(location)
+    return open_location(request.location)
 
 
-def _take_samples(
-    client: Any, plan: bytes, indices: list[Index], waiting: Callable[[], None]
-) -> dict[Index, Sample]:
-    """Build some members, to learn what they put out. Workers do it, since they have the memory or GPU."""
-    found = dict(run_tasks(client, partial(sample_member, plan), indices, waiting))
-    samples = {index: found[index] for index in indices if not isinstance(found[index], SohxError)}
-    if not samples:
-        raise found[indices[0]]
-    return samples
+def rehearse(request: Request, client: Any, workers: int | None) -> None:
+    """Refuse whatever `sweep` would refuse before its first member, and write nothing."""
+    _check_launch(client, workers)
+    with _crew(request, client, workers) as crew:
+        layout = crew.lay_out()
+    if request.stored is not None:
+        check_resumable(request.location, request.stored, layout)
+
+
+def _check_launch(client: Any, workers: int | None) -> None:
+    if world().size > 1:
+        raise InputError("a sweep runs on Dask and cannot be split over MPI ranks. Start it without mpiexec.")
+    check_cluster(client, workers)
+
+
+class _Crew:
+    """The workers of one sweep."""
+
+    def __init__(self, request: Request, client: Any, threads: int, signals: Signals) -> None:
+        self._request, self._client, self._signals = request, client, signals
+        self.plan = Plan(request.members, request.options, type(request.first.model), threads).pickled()
+        self._built: dict[Index, Sample | SohxError] = {}
+
+    def run(
+        self, task: Callable[[Index], Any], indices: list[Index], check: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[Index, Any]]:
+        """As `run_tasks`, until a signal comes or `check` raises."""
+
+        def waiting() -> None:
+            self._heed_signals()
+            check()
+
+        return run_tasks(self._client, task, indices, waiting)
+
+    def lay_out(self) -> Layout:
+        """Learn what members put out by building some. Workers do it, since they have the memory or GPU."""
+        request = self._request
+        probes = self._samples(request.probes, give_up=False)
+        if probes:
+            request.check_size(next(iter(probes.values())).contents.frame_bytes)
+            Layout(request.members, probes, [0.0])  # refuses members that cannot share a dataset
+        samples = self._samples(request.members.samples(self._heed_signals), give_up=True)
+        return Layout(request.members, samples, [0.0, *request.schedule.times_after(0)])
+
+    def _samples(self, indices: list[Index], *, give_up: bool) -> dict[Index, Sample]:
+        """Those of the members that can be built.
+
+        If none can, the first one's error is raised: with `give_up` always, else if they all agree on it.
+        """
+        new = [index for index in indices if index not in self._built]
+        self._built.update(self.run(partial(sample_member, self.plan), new))
+        found = {index: self._built[index] for index in indices}
+        errors = [result for result in found.values() if isinstance(result, SohxError)]
+        if len(errors) == len(found) and (give_up or len(set(map(str, errors))) == 1):
+            raise errors[0]
+        return {index: result for index, result in found.items() if isinstance(result, Sample)}
+
+    def _heed_signals(self) -> None:
+        if number := self._signals.caught():
+            raise stop_for(number, "in mid-sweep. No finished member is lost; go on with --resume.")
+
+
+@contextmanager
+def _crew(request: Request, client: Any, workers: int | None) -> Iterator[_Crew]:
+    with Signals(world()) as signals, connect(client, workers, request.count) as (connected, threads):
+        yield _Crew(request, connected, threads, signals)

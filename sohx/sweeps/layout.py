@@ -10,10 +10,10 @@ from sohx.errors import InputError
 from sohx.store import metadata
 from sohx.store.arrays import Array
 from sohx.store.contents import Contents, coordinate_array, is_field
+from sohx.store.damage import DONE, FAILED, PENDING
 from sohx.sweeps.axes import name_dimensions
 from sohx.sweeps.members import Index, Members
 
-PENDING, DONE, FAILED = "pending", "done", "failed"
 _RECORDS = {
     "status": (f"{PENDING}, {DONE} or {FAILED}", "<U7"),
     "error": ("why the member failed", "O"),
@@ -48,11 +48,19 @@ def mismatch(one: Contents, other: Contents) -> str | None:
     return None
 
 
+def cannot_share(members: Members, one: Index, other: Index, what: str) -> InputError:
+    return InputError(
+        f"vary gives members that differ in {what} ({members.label(one)} and {members.label(other)}), "
+        "so they cannot share one dataset. Run a sweep for each."
+    )
+
+
 class Layout:
     """`own` has the arrays that each member writes a part of, by the names that a single run gives them."""
 
     def __init__(self, members: Members, samples: dict[Index, Sample], times: list[float]) -> None:
         self.contents = _common_contents(members, samples)
+        self.sampled_settings = {members.label(index): sample.settings for index, sample in samples.items()}
         single = self.contents.arrays(len(times))
         # A count such as dt gives up its name to a varied key; fields and coordinates keep theirs.
         taken = [name for name, array in single.items() if is_field(array) or name in array.dims]
@@ -83,7 +91,7 @@ class Layout:
             dim: {"key": axis.key, "values": axis.values}
             for dim, axis in zip(dims, members.axes, strict=True)
         }
-        settings = _common([sample.settings for sample in samples.values()])
+        settings = _common(list(self.sampled_settings.values()))
         self.attrs = {**self.contents.attrs, "settings": json.dumps(settings), "sweep": json.dumps(varied)}
 
     def documents(self) -> metadata.Documents:
@@ -95,10 +103,7 @@ def _common_contents(members: Members, samples: dict[Index, Sample]) -> Contents
     variables = dict(reference.variables)
     for index, contents in others:
         if what := mismatch(reference, contents):
-            raise InputError(
-                f"vary gives members that differ in {what} ({members.label(first)} and "
-                f"{members.label(index)}), so they cannot share one dataset. Run a sweep for each."
-            )
+            raise cannot_share(members, first, index, what)
         for name, variable in contents.variables.items():
             widest = np.promote_types(variables.get(name, variable).dtype or "f8", variable.dtype or "f8")
             variables[name] = replace(variable, dtype=widest.name)

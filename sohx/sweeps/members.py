@@ -2,8 +2,10 @@
 
 import copy
 import itertools
+import math
 import os
-from collections.abc import Iterator, Mapping
+import random
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from sohx.cases.case import Case, edited_document
@@ -12,6 +14,7 @@ from sohx.errors import InputError
 from sohx.sweeps.axes import Axis, as_text
 
 Index = tuple[int, ...]  # a member: the position of its value on each axis
+_TRIES = 24  # of each kind, in the search for a valid member
 
 
 class Members:
@@ -23,6 +26,10 @@ class Members:
         self._source, self._document = edited_document(case, overrides)
         self.axes = axes
         self.shape = tuple(len(axis.values) for axis in axes)
+        self._valid: dict[tuple[int, int], Index] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_valid": {}}  # workers have no use for it
 
     def __iter__(self) -> Iterator[Index]:
         return itertools.product(*map(range, self.shape))
@@ -38,8 +45,20 @@ class Members:
         apply_overrides(document, self.values(index))
         return Case(self._source, document)
 
-    def samples(self) -> list[Index]:
-        """A few valid members that show what each key does. A value that fits none is refused."""
+    def probes(self) -> list[Index]:
+        """A few valid members with the values most likely to be refused, so that a refusal comes at once."""
+        found = (
+            self._first_valid(number, place)
+            for number, axis in enumerate(self.axes)
+            for place in axis.extremes
+        )
+        return list(dict.fromkeys(found))
+
+    def samples(self, waiting: Callable[[], None]) -> list[Index]:
+        """Valid members that show what each key does. A value that fits none is refused.
+
+        There may be many, so `waiting` is called before each.
+        """
         samples: list[Index] = []
         covered: set[tuple[int, int]] = set()
         for number, axis in enumerate(self.axes):
@@ -47,6 +66,7 @@ class Members:
             start_only = axis.key.startswith("initial.") or axis.key.endswith(".seed")
             for place in range(len(axis.values)):
                 if (number, place) not in covered:
+                    waiting()
                     index = self._first_valid(number, place)
                     if place < 2 or not start_only:
                         samples.append(index)
@@ -54,13 +74,29 @@ class Members:
         return samples
 
     def _first_valid(self, number: int, place: int) -> Index:
-        choices = [[place] if other == number else range(size) for other, size in enumerate(self.shape)]
+        """A valid member that has the value at `place` on the axis `number`."""
+        if (number, place) in self._valid:
+            return self._valid[number, place]
         first: InputError | None = None
-        for index in itertools.product(*choices):
+        for index in self._candidates(number, place):
             try:
                 self.case(index)
-                return index
             except InputError as error:
                 first = first or error
+            else:
+                return self._valid.setdefault((number, place), index)
         assert first is not None
         raise first
+
+    def _candidates(self, number: int, place: int) -> Iterator[Index]:
+        """All members with that value or, if they are many, the first ones, the extremes and a scattering."""
+        choices = [[place] if other == number else range(size) for other, size in enumerate(self.shape)]
+        yield tuple(choice[0] for choice in choices)
+        if math.prod(map(len, choices)) <= 3 * _TRIES:
+            yield from itertools.islice(itertools.product(*choices), 1, None)
+            return
+        yield from itertools.islice(itertools.product(*choices), 1, _TRIES)
+        extremes = [[place] if other == number else axis.extremes for other, axis in enumerate(self.axes)]
+        yield from itertools.islice(itertools.product(*extremes), _TRIES)
+        pick = random.Random(0).choice
+        yield from (tuple(map(pick, choices)) for _ in range(_TRIES))

@@ -4,7 +4,8 @@ import dataclasses
 import io
 import os
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,9 +19,10 @@ from sohx.simulation.loop import advance
 from sohx.simulation.schedule import Schedule
 from sohx.store.arrays import Array
 from sohx.store.contents import Contents, describe, is_field
+from sohx.store.damage import DONE, FAILED
 from sohx.store.location import PRIVATE, Location
 from sohx.store.writer import write_failure
-from sohx.sweeps.layout import DONE, FAILED, Sample, mismatch
+from sohx.sweeps.layout import Sample, mismatch
 from sohx.sweeps.members import Index, Members
 
 if TYPE_CHECKING:
@@ -80,29 +82,30 @@ class Target:
     arrays: dict[str, Array]
     contents: Contents
 
-    def check_permit(self) -> None:
-        if self.location.read(PERMIT) != self.permit:
-            raise Halt(
-                f"output {self.location.name!r} is not there for a worker to write to. "
-                "Choose a place that all workers see under the same name."
-            )
-
     def write(self, index: Index, values: Iterable[tuple[str, Any]]) -> None:
         """Store what lies at a leading index of each array, in the order given."""
-        try:
-            self.check_permit()
+        with self._access():
             for name, block in values:
                 for key, data in self.arrays[name].encode_all(index, np.asarray(block)):
                     self.location.replace({key: data})
-        except OSError as error:
-            raise Halt(str(write_failure(self.location, error))) from error
 
     def is_done(self, index: Index) -> bool:
         status = self.arrays["status"]
-        try:
+        with self._access(), suppress(ValueError):
             return status.decode(self.location.read(status.key(index)) or b"").item() == DONE
-        except (ValueError, RuntimeError):
-            return False
+        return False
+
+    @contextmanager
+    def _access(self) -> Iterator[None]:
+        try:
+            if self.location.read(PERMIT) != self.permit:
+                raise Halt(
+                    f"output {self.location.name!r} is not there for a worker to write to, or was taken over "
+                    "by another run. Choose a place that all workers see under the same name."
+                )
+            yield
+        except OSError as error:
+            raise Halt(str(write_failure(self.location, error))) from error
 
     def record(self, index: Index, error: str) -> None:
         """The status goes last: it is what makes a member finished."""
@@ -129,9 +132,10 @@ class _MemberWriter:
 
     def append(self) -> None:
         frame = self._simulation.frame(self._names)
-        for name, series in self._series.items():
-            series.append(frame.pop(name))
+        counts = {name: frame.pop(name) for name in self._series}
         self._target.write((*self._index, self._frames), frame.items())
+        for name, series in self._series.items():  # only now, as readers take them as proof of the frame
+            series.append(counts[name])
         self._frames += 1
 
     def poll(self) -> None:
@@ -153,7 +157,6 @@ def sample_member(plan: bytes, index: Index) -> Sample | SohxError:
 
 def run_member(plan: bytes, target: Target, index: Index) -> str:
     """Run a member and record how it ended. Returns its error, or nothing."""
-    target.check_permit()
     if target.is_done(index):  # dask repeats a task whose worker died just after it
         return ""
     try:
