@@ -63,6 +63,7 @@ def benchmarks(session):
     session.install("-e", ".[test]")
     for name in ("published_scheme", "scaling", "bandwidth", "stiff_jam", "parallel", "footprint", "writing"):
         session.run("python", f"benchmarks/{name}.py", *session.posargs)
+    session.run("python", "benchmarks/floor_plans.py")
 
 
 @nox.session(default=False)

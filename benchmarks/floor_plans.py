@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,12 @@ def round_columns(corners):
     return hall(side, shapely.buffer(places, 0.3, quad_segs=corners // 40))
 
 
+def narrow_slot(corners):
+    """Two walls that curve side by side, too close to pass between, and ever rounder."""
+    inner, middle, outer = shapely.buffer(shapely.Point(6, 6), [3, 3.2, 4], quad_segs=corners // 12)
+    return shapely.box(0, 0, 12, 12) - inner - (outer - middle - shapely.box(5, 6, 7, 12))
+
+
 def square_columns(corners):
     """Ever more columns, in an ever larger hall."""
     side, places = lattice(corners // 4, 1.5)
@@ -57,7 +64,7 @@ def picture(corners):
     return Image.fromarray(np.pad(np.tile(tile, (across, across)), 10, constant_values=True))
 
 
-KINDS = {kind.__name__: kind for kind in (round_columns, square_columns, line_walls, picture)}
+KINDS = {kind.__name__: kind for kind in (round_columns, narrow_slot, square_columns, line_walls, picture)}
 
 
 def seconds_to_get_ready(drawing):
@@ -76,6 +83,7 @@ def seconds_to_get_ready(drawing):
 
 def measure(kind, corners):
     """CPU seconds, and the megabytes by which the peak memory grows."""
+    warnings.simplefilter("ignore", RuntimeWarning)  # about the gaps that are closed
     seconds_to_get_ready(KINDS[kind](100))
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds = seconds_to_get_ready(KINDS[kind](corners))
@@ -92,13 +100,15 @@ def main():
         print(*measure(args.only, args.corners))
         return
     for kind in KINDS:
-        times = []
+        times, memories = [], []
         for corners in (args.corners, 10 * args.corners):
             command = [sys.executable, __file__, "--only", kind, "--corners", str(corners)]
             seconds, megabytes = map(float, subprocess.check_output(command).split())
             times.append(seconds)
+            memories.append(max(megabytes, 1))
             print(f"{kind:15} {corners:8,} corners: {seconds:6.2f} s of CPU, {megabytes:5.0f} MB", flush=True)
-        print(f"{'':15} {times[1] / times[0]:.1f}× the time for 10× the corners")
+        slower, larger = times[1] / times[0], memories[1] / memories[0]
+        print(f"{'':15} {slower:.1f}× the time and {larger:.1f}× the memory for 10× the corners")
 
 
 if __name__ == "__main__":

@@ -5,13 +5,15 @@ the middles of its two pieces that meet no wall. So the thinnest wall is tight, 
 grid as on the plan wherever it falls. Lengths here are in cells, from the grid's lower left corner.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from sohx.floorplan.shapes import parts_of, segments_of
+from sohx.floorplan.shapes import MANY_CORNERS, parts_of, segments_of
 
 _LINKS = (np.arange(64) + 0.5) / 64
 _SMALLEST_PIECE = 0.02
@@ -123,12 +125,9 @@ class CutCells:
         whole = np.zeros((ny, nx), dtype=bool)
         found = [(np.empty(0, int), np.empty(0, int), np.empty(0, object))]
         # In blocks, so that each cell is clipped against a few corners only.
-        for low in range(0, ny, _BLOCK):
-            high = min(low + _BLOCK, ny)
-            strip = _only_area(area.intersection(shapely.box(0, low, nx, high)))
-            for left in range(0, nx if strip.area else 0, _BLOCK):
-                block = np.s_[low:high, left : min(left + _BLOCK, nx)]
-                part = _only_area(strip.intersection(shapely.box(left, low, block[1].stop, high)))
+        for rows, strip in _bands(area, slice(0, ny), partial(_window, columns=slice(0, nx))):
+            for columns, part in _bands(strip, slice(0, nx), partial(_window, rows)):
+                block = rows, columns
                 if part.area > whole[block].size - _ROUNDING**2:
                     whole[block] = True
                 elif part.area:
@@ -173,6 +172,25 @@ class CutCells:
         free_so_far = np.unpackbits(links[partly][:, None].view(np.uint8), axis=-1).cumsum(axis=-1)
         gaps[partly] = _LINKS[(2 * free_so_far >= count[partly][:, None]).argmax(axis=-1)]
         return count / _LINKS.size, gaps
+
+
+def _bands(
+    area: Geometry, span: slice, window: Callable[[slice], Geometry]
+) -> Iterator[tuple[slice, Geometry]]:
+    """What lies of `area` in each band of rows or columns. One of many corners is halved first."""
+    starts = range(span.start, span.stop if area.area else 0, _BLOCK)
+    if len(starts) > 2 and shapely.get_num_coordinates(area) > MANY_CORNERS:
+        middle = starts[len(starts) // 2]
+        for half in (slice(span.start, middle), slice(middle, span.stop)):
+            yield from _bands(_only_area(area.intersection(window(half))), half, window)
+        return
+    for start in starts:
+        band = slice(start, min(start + _BLOCK, span.stop))
+        yield band, _only_area(area.intersection(window(band)))
+
+
+def _window(rows: slice, columns: slice) -> Geometry:
+    return shapely.box(columns.start, rows.start, columns.stop, rows.stop)
 
 
 def _boxes(row: np.ndarray, column: np.ndarray) -> np.ndarray:

@@ -4,12 +4,14 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from sohx.floorplan.shapes import PRECISION, segments_of
+from sohx.floorplan.shapes import LINE_THICKNESS, MANY_CORNERS, PRECISION, segments_of
 
 # A neck is the diameter of a circle that no wall enters: walls keep this share of its width from its middle.
 _CLEARANCE = 0.499
 _SLACK = 10 * PRECISION
 _CORNERS_AT_ONCE = 2000
+_SHORT_EDGE = 0.02  # m
+_DETAIL = LINE_THICKNESS / 10  # so a line across a neck still reaches the walls when it is drawn as one
 
 
 def jutting_corners(floor: Geometry) -> np.ndarray:
@@ -27,6 +29,7 @@ def necks(floor: Geometry, at_least: float, below: float) -> np.ndarray:
     """Lines across the places where the floor narrows to a width within the bounds, narrowest first."""
     if floor.is_empty or below <= at_least:
         return np.empty(0, dtype=object)
+    floor = _without_excess_corners(floor)
     edges, corners = _Edges(floor, below), jutting_corners(floor)
     found = []
     for some in np.array_split(corners, len(corners) // _CORNERS_AT_ONCE + 1):
@@ -39,6 +42,15 @@ def necks(floor: Geometry, at_least: float, below: float) -> np.ndarray:
         found.append(lines[room > _CLEARANCE * shapely.length(lines)])
     lines = np.concatenate(found)
     return lines[np.argsort(shapely.length(lines), kind="stable")]
+
+
+def _without_excess_corners(floor: Geometry) -> Geometry:
+    """Between two finely drawn curves, the pairs that form a neck grow as the square of the corners."""
+    lengths = np.linalg.norm(np.diff(segments_of(floor.boundary), axis=1), axis=-1)
+    if len(lengths) <= MANY_CORNERS or np.median(lengths) > _SHORT_EDGE:
+        return floor
+    plain = floor.simplify(_DETAIL, preserve_topology=False)  # to preserve it costs the square of the holes
+    return plain if 2 * shapely.get_num_coordinates(plain) < len(lengths) else floor
 
 
 class _Edges:

@@ -15,6 +15,8 @@ from sohx.floorplan.wkt import read_wkt
 PRECISION = 1e-6
 #: Of a wall that is drawn as a line, in metres.
 LINE_THICKNESS = 1e-3
+#: A shape with more corners is worth splitting or simplifying before it is searched.
+MANY_CORNERS = 1000
 _FARTHEST = 1e9
 _TALLEST = 0.5  # m: shapes whose z differs by more may be on different storeys
 

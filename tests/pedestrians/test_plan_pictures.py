@@ -120,12 +120,12 @@ def test_a_case_names_walls_exits_and_starts_by_colour(draw, tmp_path, capsys):
 
 
 @pytest.mark.skipif(not STADIUM.is_file(), reason="the shared floor plans are not beside this checkout")
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_the_track_drawn_on_a_photograph_is_one_lap_long():
-    plan = FloorPlan(STADIUM, pixel_size=0.04, wall_colour=["black", "lime"])
+def test_the_track_drawn_on_a_photograph_is_a_room_of_its_own():
+    with pytest.warns(RuntimeWarning, match="nobody passes"):  # between the deepest shadows
+        plan = FloorPlan(STADIUM, pixel_size=0.04, wall_colour=["black", "lime"])
     start, finish = box(28, 36, 29, 37.5), plan.coloured("red")
     (track,) = (room for room in plan.floor.geoms if room.contains(start))
     assert track.intersects(finish)
     assert not track.contains(shapely.Point(29, 22))
-    # Measured on the picture: two straights of 660 pixels and bends of about 310 in radius, 75 wide.
+    # Read off the picture by eye: two straights of 660 pixels and bends of about 310 in radius, 75 wide.
     assert track.area == pytest.approx((2 * 660 + 2 * np.pi * 310) * 75 * 0.04**2, rel=0.1)
