@@ -1,4 +1,7 @@
-"""The errors that sohx raises on purpose."""
+"""The errors that sohx raises on purpose, and its warnings."""
+
+import sys
+import warnings
 
 
 class SohxError(Exception):
@@ -15,3 +18,11 @@ class BackendError(InputError):
 
 class RunError(SohxError, RuntimeError):
     """A run that could not go on. The frames written so far stay readable."""
+
+
+def warn(message: str) -> None:
+    """Tell the user of something in their input that was left out or is in doubt, at their own line."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "sohx":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)

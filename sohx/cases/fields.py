@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,10 @@ def build_field(where: str, value: Any, scope: Scope, name: str, siblings: Colle
         return Sum(constant, tuple(terms)) if terms else constant
     file = CaseFile(where, table, scope)
     field = file.field(file.choose(table.get("variable"), name.partition("/")[0], siblings))
-    return Sum(constant, tuple(terms), field, number(f"{where}.scale", table.get("scale", 1)))
+    scale = number(f"{where}.scale", table.get("scale", 1))
+    if math.isclose(abs(scale), field.factor, rel_tol=0.005):  # the case converts the unit itself
+        field = replace(field, factor=1.0)
+    return Sum(constant, tuple(terms), field, scale)
 
 
 def build_single_field(where: str, value: Any, scope: Scope, name: str) -> Any:

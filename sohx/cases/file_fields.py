@@ -10,6 +10,7 @@ from sohx.cases.scope import Scope
 from sohx.cases.tables import under
 from sohx.errors import InputError
 from sohx.inputs.options import FileOptions
+from sohx.inputs.units import parse_unit
 from sohx.validation import choice
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ class FileField:
     grid: Any
     #: For each axis that the data have, the index into them of each cell.
     lookup: dict[str, np.ndarray]
+    #: What converts the values from the unit that the file states.
+    factor: float = 1.0
 
     @property
     def groups(self) -> int | None:
@@ -56,7 +59,7 @@ class FileField:
                 indices.append(index)
         with under(self.where, ": "):
             values = self.origin.load(data).to_numpy()
-        return np.broadcast_to(values[tuple(indices)], np.broadcast(x, y).shape).astype(float)
+        return self.factor * np.broadcast_to(values[tuple(indices)], np.broadcast(x, y).shape).astype(float)
 
 
 class CaseFile:
@@ -65,7 +68,7 @@ class CaseFile:
     def __init__(self, where: str, table: dict[str, Any], scope: Scope) -> None:
         from sohx.inputs.files import FieldFile, Origin
 
-        self.where, self.grid = where, scope.grid
+        self.where, self.grid, self.in_metres = where, scope.grid, scope.in_metres
         self.fit = choice(f"{where}.fit", table.get("fit", "exact"), ("exact", "nearest", "stretch"))
         with under(where):
             options = FileOptions(**{key: table[key] for key in _OPTIONS if key in table})
@@ -86,11 +89,40 @@ class CaseFile:
 
     def field(self, name: str) -> FileField:
         """The variable `name`, checked against the grid."""
+        from sohx.inputs.conversion import in_metres, unit_of
+
+        options, path = self.file.options, self.file.path
         with under(self.where, ": "):
             data = self.file.open(name)
+            if self._grid_has_units_of(data):
+                stated = parse_unit(str(data.attrs.get("units", "")))
+                factor = 1.0 if stated and stated.length else unit_of(data, options, path).size
+            else:
+                factor = unit_of(data, options, path).size
+                data = data if self.fit == "stretch" else in_metres(data, options, path)
             axes = [axis for axis in "yx" if axis in data.dims and self.grid is not None]
             lookup = {axis: self._lookup(data, axis) for axis in axes}
-        return FileField(self.where, self.origin, data, self.grid, lookup)
+        return FileField(self.where, self.origin, data, self.grid, lookup, factor)
+
+    def _grid_has_units_of(self, data: "xr.DataArray") -> bool:
+        """A model with no units may have its grid in those of the file, whose coordinates then span it."""
+        axes = [axis for axis in "xy" if axis in data.coords and data.sizes[axis] > 1]
+        stated = [parse_unit(str(data[axis].attrs.get("units", ""))) for axis in axes]
+        if self.in_metres or self.file.options.units or all(unit and unit.size == 1 for unit in stated):
+            return False
+        if self.grid is None:  # it is faulty, and that is reported
+            return True
+        for axis in axes:
+            points = data[axis].to_numpy().astype(float)
+            reach = 1.001 * max(np.diff(points).max(), getattr(self.grid, f"d{axis}"))
+            (low, high), span = getattr(self.grid, axis), points[-1] - points[0]
+            if (
+                abs(points[0] - low) > reach
+                or abs(points[-1] - high) > reach
+                or not 0.4 < span / (high - low) < 2
+            ):
+                return False
+        return True
 
     def _lookup(self, data: "xr.DataArray", axis: str) -> np.ndarray:
         centres, spacing = getattr(self.grid, f"{axis}_centres"), getattr(self.grid, f"d{axis}")

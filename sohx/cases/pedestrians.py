@@ -24,12 +24,13 @@ _TABLES = ("model", "grid", "groups", "lines", "initial")
 _PICTURE_KEYS = ("pixel_size", "origin", "wall_colour", "colour_tolerance")
 _PLAN_KEYS = ("floor_plan", "spacing", "boundary", *_PICTURE_KEYS)
 _AREA_KEYS = ("exits", "start", "entrance")
-_RECORDING_KEYS = ("trajectories", "time", "unit", "frame_rate", "width")
+_READING_KEYS = ("unit", "frame_rate", "columns", "rename")
+_RECORDING_KEYS = ("trajectories", "time", "width", *_READING_KEYS)
 
 
 def build(document: dict[str, Any], folder: Path) -> tuple[Pedestrians, Grid, dict[str, Any]]:
     """The model, the grid and the initial fields, checked against each other."""
-    faults, scope = Faults(), Scope(folder)
+    faults, scope = Faults(), Scope(folder, in_metres=True)
     tables = faults.known_part("", document, _TABLES)
     groups, lines = [], {}
     grid: Any = None
@@ -48,7 +49,9 @@ def build(document: dict[str, Any], folder: Path) -> tuple[Pedestrians, Grid, di
         model = _model(tables["model"], scope, start)
     faults.raise_any()
     site = survey(model, grid)
-    initial = _initial(as_table("initial", tables.get("initial", {})), model, Scope(folder, grid))
+    initial = _initial(
+        as_table("initial", tables.get("initial", {})), model, Scope(folder, grid, in_metres=True)
+    )
     if "rho" not in initial:
         model.require_people()
     elif "trajectories" in tables["initial"]:
@@ -116,7 +119,7 @@ def _initial(table: dict[str, Any], model: Pedestrians, scope: Scope) -> dict[st
     table = check_keys("initial", table, _RECORDING_KEYS)
     path = scope.path("initial.trajectories", table["trajectories"])
     with under("initial", ": "):
-        recording = read_trajectories(path, unit=table.get("unit"), frame_rate=table.get("frame_rate"))
+        recording = read_trajectories(path, **{key: table.get(key) for key in _READING_KEYS})
         width = {"width": table["width"]} if "width" in table else {}
         frame = recording.fields(scope.grid, model, times=[table.get("time", 0)], **width).isel(time=0)
     return {name: frame[name].values for name in model.input_names}

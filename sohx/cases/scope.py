@@ -18,6 +18,8 @@ class Scope:
     seed: int = 0
     #: The files that the case reads.
     inputs: list[Path | str] = field(default_factory=list)
+    #: Whether the model fixes the unit of length.
+    in_metres: bool = False
 
     def path(self, where: str, text: Any) -> Path | str:
         """The file that a case means by `text`. A URL stays as it is."""

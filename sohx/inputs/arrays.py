@@ -38,7 +38,10 @@ def read_npz(path: Path, options: FileOptions) -> Contents:
     """The arrays of a .npz file. Those called x and y are the coordinates of the others."""
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-    names = {member: options.name(member.removesuffix(".npy")) for member in members}
+    labels = dict(
+        zip(members, options.labels(member.removesuffix(".npy") for member in members), strict=True)
+    )
+    names = {member: label.stem for member, label in labels.items()}
 
     def load(member: str) -> np.ndarray:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
@@ -49,7 +52,11 @@ def read_npz(path: Path, options: FileOptions) -> Contents:
 
     def read(member: str) -> xr.DataArray:
         axes = {name: load(other) for other, name in names.items() if name in ("x", "y")}
-        return _with_axes(by_position(load(member), f"{member} in {path}"), axes, path)
+        data = _with_axes(by_position(load(member), f"{member} in {path}"), axes, path)
+        for name, unit in labels.values():
+            if name in data.coords:
+                data[name].attrs["units"] = unit
+        return data.assign_attrs(units=labels[member].unit)
 
     contents: Contents = {}
     for member, name in names.items():

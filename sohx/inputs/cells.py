@@ -18,7 +18,7 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _HALVED = re.compile(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", re.I)
 _ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _WORDS = {"true": 1.0, "false": 0.0}
-_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//)')  # but #DIV/0! is a spreadsheet's cell
+COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//)')  # but #DIV/0! is a spreadsheet's cell
 
 
 class Row(NamedTuple):
@@ -26,6 +26,13 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+
+def normalised(text: str) -> str:
+    """`text` with plain forms for no-break spaces, full-width digits and typeset minus signs."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u200b", "")
 
 
 def is_numeric(cell: str) -> bool:
@@ -38,30 +45,42 @@ def is_value(cell: str) -> bool:
     return is_numeric(cell) or cell.startswith("#") or (cell.casefold() in _ABSENT and cell not in ("", "-"))
 
 
+def quotes_first_cell(line: str) -> bool:
+    """Whether the first cell is marked as text, and the last is not."""
+    return line.startswith('"') and not line.rstrip().endswith('"')
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether there are several cells, and they count up from 0 or 1."""
+    return len(cells) > 1 and any(
+        all(cell == str(count) for count, cell in enumerate(cells, start)) for start in (0, 1)
+    )
+
+
 class Sheet:
     """The rows and the comments of a delimited file, without blank rows and padding."""
 
     def __init__(self, text: str, source: object, options: FileOptions) -> None:
         self.source, self.options = source, options
-        if not text.isascii():  # no-break spaces, full-width digits, typeset minus signs
-            text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u200b", "")
-        lines = text.split("\n")
+        lines = normalised(text).split("\n")
         declared = re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].strip(" "), re.I)
         if declared:
             lines[0] = ""
         comments = {}
         for index, line in enumerate(lines):
-            if _COMMENT.match(line):
+            if COMMENT.match(line):
                 comments[index], lines[index] = line.lstrip('#%/ \t"'), ""
         self.delimiter = options.delimiter or (declared[1] if declared else self._find_delimiter(lines))
         self.delimiter_is_guessed = not (options.delimiter or declared)
         self.rows = self._split(lines, self.delimiter)
-        self.comments = [
-            Row(index + 1, row.cells)
-            for index, line in list(comments.items())[:1000]
-            for row in self._split([line], self.delimiter)
-        ]
+        self.remarks = {index + 1: line for index, line in list(comments.items())[:1000]}
+        self._quoted = {index + 1 for index, line in enumerate(lines) if quotes_first_cell(line)}
         self._mark = options.decimal
+
+    def has_row_names(self, rows: Sequence[Row]) -> bool:
+        """Whether the first cells name the rows, as R writes them. With commas, they may be halves."""
+        counted = self.delimiter != "," and counts_rows([row.cells[0] for row in rows])
+        return counted or all(row.line in self._quoted for row in rows)
 
     def place(self, row: Row, column: int) -> str:
         """Where a cell is, for a message."""

@@ -60,8 +60,7 @@ def read_zarr(path: Path | str, options: FileOptions) -> Contents:
 
 def _contents(dataset: xr.Dataset, path: Path | str, options: FileOptions) -> Contents:
     contents: Contents = {}
-    for label in dataset.data_vars:
-        name = options.name(label)
+    for label, (name, _) in zip(dataset.data_vars, options.labels(dataset.data_vars), strict=True):
         if name not in AXES:
             add_variable(contents, name, partial(_with_known_axes, dataset, label, path, options), path)
     return contents
@@ -80,8 +79,13 @@ def _with_known_axes(dataset: xr.Dataset, label: Any, path: Path | str, options:
     for dim, name in zip(data.dims, names, strict=True):
         if name in AXES and (coordinate := _coordinate(dataset, dim, name, options)) is not None:
             require_memory(f"The {name} axis of {path}, of {coordinate.size:,} points,", 32 * coordinate.size)
-            result = result.assign_coords({name: coordinate.to_numpy()})
-    return result
+            units = {"units": _unit(coordinate, options)}
+            result = result.assign_coords({name: (name, coordinate.to_numpy(), units)})
+    return result.assign_attrs(units=_unit(data, options))
+
+
+def _unit(data: xr.DataArray, options: FileOptions) -> str:
+    return str(data.attrs.get("units") or data.attrs.get("unit") or options.label(data.name).unit)
 
 
 def _axis_name(dataset: xr.Dataset, dim: Any, options: FileOptions) -> str:
@@ -90,8 +94,8 @@ def _axis_name(dataset: xr.Dataset, dim: Any, options: FileOptions) -> str:
     return name if name in AXES else {"X": "x", "Y": "y", "T": "time"}.get(str(declared).upper(), name)
 
 
-def _coordinate(dataset: xr.Dataset, dim: Any, name: str, options: FileOptions) -> xr.Variable | None:
+def _coordinate(dataset: xr.Dataset, dim: Any, name: str, options: FileOptions) -> xr.DataArray | None:
     for label, variable in dataset.variables.items():
         if variable.dims == (dim,) and (label == dim or options.name(label) == name):
-            return variable
+            return dataset[label]
     return None

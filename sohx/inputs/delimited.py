@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -12,16 +11,22 @@ import xarray as xr
 
 from sohx.errors import InputError
 from sohx.inputs.arrays import by_position
-from sohx.inputs.cells import Row, Sheet, is_numeric, is_value
+from sohx.inputs.cells import Row, Sheet, is_numeric
+from sohx.inputs.coordinates import evenly_spaced, is_monotone
+from sohx.inputs.headers import find_header, usual_width
+from sohx.inputs.labels import Label, kind_of, split_label, units_in_remarks
 from sohx.inputs.limits import require_memory
-from sohx.inputs.options import AXES, UNNAMED, Contents, FileOptions, add_variable
+from sohx.inputs.matrices import labels_a_matrix, read_matrix
+from sohx.inputs.options import AXES, FIELDS, UNNAMED, Contents, FileOptions, add_variable
 from sohx.inputs.text import read_text
+from sohx.inputs.units import parse_unit, unit_of_kind
 
 MAX_CSV_BYTES = 250_000_000
 _BYTES_PER_CELL = 100  # a Python string, its slot in a row, and its number
-_MATRIX_LABEL = re.compile(r"[a-z_.]*\d+|[a-z]{1,2}")  # V1, col_2, AB
-_DIRTY_NUMBER = re.compile(r"[^=(\[]*\d[.,]\d[^=]*")  # "about 0.5", but not "rho (t = 0.5)"
-_CORNER = re.compile(r"(y ?[\\/] ?x)?", re.I)
+_PLACE = re.compile(
+    r"[xy](?:[\W\d_].*|[cp]|px|[cm]?m)?|.*[\W_][xy]|[cp][xy]|[rstz]|lon\w*|lat|latitude"
+    r"|(?:east|north|pos|coord|dist|radius|location)\w*"
+)
 
 
 def read_csv(path: Path, options: FileOptions) -> Contents:
@@ -30,129 +35,61 @@ def read_csv(path: Path, options: FileOptions) -> Contents:
     cells = sum(map(text.count, ",;\t|\n")) + len(text) // 20
     require_memory(f"Reading {path}", _BYTES_PER_CELL * cells + 3 * len(text))
     sheet = Sheet(text, path, options)
-    header, rows = _find_header(sheet)
-    if sheet.may_be_one_column(rows) and (header is None or len(header.cells) == 1):
-        if header is None:
+    header, rows = find_header(sheet)
+    named = len(options.columns) if options.columns else len(header.cells) if header else 0
+    if sheet.may_be_one_column(rows) and named <= 1:
+        if not named:
             raise InputError(
                 f"{path}, line {rows[0].line}: this may be two columns, or one with decimal commas. "
                 'Set delimiter = "," or decimal = ",".'
             )
         sheet = Sheet(text, path, replace(options, decimal=","))
-        header, rows = _find_header(sheet)
-    names = [options.name(cell) for cell in header.cells] if header else []
-    if header and ({"x", "y"} & set(names) or not _labels_a_matrix(names)):
-        return _read_table(sheet, header, names, rows)
-    return {UNNAMED: lambda: _read_matrix(sheet, rows)}
+        header, rows = find_header(sheet)
+    if options.columns is not None:
+        return _read_table(sheet, _given_labels(sheet, header, rows), rows, "`columns`")
+    labels = options.labels(header.cells) if header else []
+    names = [label.stem for label in labels]
+    if header and ({"x", "y"} & set(names) or not (options.matrix or labels_a_matrix(names))):
+        if options.matrix:
+            raise InputError(f"matrix is set, but {path} is a table: line {header.line} names its axes.")
+        if usual_width(rows) == len(labels) + 1 and sheet.has_row_names(rows):
+            labels.insert(0, Label(""))
+        return _read_table(sheet, labels, rows, f"line {header.line}")
+    return {UNNAMED: lambda: _with_remarked_units(sheet, read_matrix(sheet, header, rows))}
 
 
-def _find_header(sheet: Sheet) -> tuple[Row | None, list[Row]]:
-    """The row of names, if there is one, and the rows of data. What else stands above them is a title."""
-
-    def names_an_axis(row: Row) -> bool:
-        return not {"x", "y"}.isdisjoint(map(sheet.options.name, row.cells)) and len(row.cells) > 1
-
-    def numbers_in(row: Row) -> int:
-        return sum(map(is_numeric, row.cells))
-
-    rows = sheet.rows
-    for index, row in enumerate(rows[:100]):
-        if names_an_axis(row) and not numbers_in(row) and not _is_prose(row, rows):
-            # Units may stand under the names, and joined files repeat them.
-            body = [other for other in rows[index + 1 :] if other.cells != row.cells]
-            data = body[1:] if body and _gives_units(body[0]) else body
-            if not data:
-                raise InputError(f"{sheet.source} has names on line {row.line}, but no numbers below them.")
-            return row, data
-    start = _first_row_of_data(rows)
-    if start is None:
+def _given_labels(sheet: Sheet, header: Row | None, rows: list[Row]) -> list[Label]:
+    """The user's names. They keep the units of a header, unless they have their own."""
+    labels, width = sheet.options.labels(sheet.options.columns or ()), usual_width(rows)
+    if len(labels) != width:
         raise InputError(
-            f"{sheet.source} has no rows of numbers. Give a matrix, or a table with columns called x and y; "
-            "set `delimiter` if it is none of comma, semicolon, tab, bar and space."
+            f'columns has {len(labels)} names, but {sheet.source} has {width} columns. Write "" for one that is '
+            "not needed."
         )
-    width = _usual_width(rows[start:])
-    remarks = [row for row in sheet.comments if row.line < rows[start].line and names_an_axis(row)]
-    candidates = [row for row in [*remarks, *rows[:start]] if not numbers_in(row)]
-    fitting = [row for row in candidates if len(row.cells) == width]
-    alone = [row for row in candidates if len(row.cells) == 1 and sheet.may_be_one_column(rows[start:])]
-    return next(reversed(fitting or alone), None), rows[start:]
+    units = [""] * width + [split_label(cell).unit for cell in (header.cells if header else ())]
+    return [Label(name, own or unit) for (name, own), unit in zip(labels, units[-width:], strict=True)]
 
 
-def _first_row_of_data(rows: list[Row]) -> int | None:
-    """A row with a bad value in it must count as data and be refused, not be dropped as a title."""
-    numeric = [row for row in rows[-100:] if any(map(is_numeric, row.cells))]
-    if not numeric:
-        return None
-    width, usual = _usual_width(numeric), sum(map(is_numeric, numeric[-1].cells))
-    for index, row in enumerate(rows):
-        values, fits = sum(map(is_value, row.cells)), len(row.cells) == width
-        follows_names = fits and index > 0 and len(rows[index - 1].cells) == width
-        if (
-            2 * values > sum(map(bool, row.cells))
-            or (fits and 2 * values >= usual)
-            or (follows_names and all(_DIRTY_NUMBER.fullmatch(cell) for cell in row.cells))
-        ):
-            return index
-    return None
+def _with_remarked_units(sheet: Sheet, data: xr.DataArray, name: str = "") -> xr.DataArray:
+    """Where no label gives a unit, a comment such as "lengths in cm" may."""
+    for key, part in [(name, data), *((axis, data[axis]) for axis in data.coords)]:
+        if (kind := kind_of(str(key))) and not part.attrs.get("units"):
+            stated = list(dict.fromkeys(units_in_remarks(sheet.remarks.values(), kind)))
+            part.attrs["units"] = " or ".join(stated if len(set(map(parse_unit, stated))) > 1 else stated[:1])
+    return data
 
 
-def _gives_units(row: Row) -> bool:
-    numbers = [cell for cell in row.cells if is_value(cell)]
-    return set(numbers) <= {"1"} and 2 * len(numbers) < len(row.cells)
-
-
-def _is_prose(row: Row, rows: list[Row]) -> bool:
-    """A title such as "Density against x and y" falls apart into more cells than the data have."""
-    return len(row.cells) > 2 * _usual_width(rows[-100:]) or any(
-        word in row.cells for word in ("and", "by", "of", "vs", "against")
-    )
-
-
-def _usual_width(rows: list[Row]) -> int:
-    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-
-
-def _labels_a_matrix(names: list[str]) -> bool:
-    return len(names) > 1 and all(_MATRIX_LABEL.fullmatch(name) for name in names if name)
-
-
-def _read_matrix(sheet: Sheet, rows: list[Row]) -> xr.DataArray:
-    missing, width = sheet.options.missing, _usual_width(rows)
-    if missing is not None:  # a gap at the end of a row leaves it short
-        width = max(len(row.cells) for row in rows)
-    for row in rows:
-        if len(row.cells) > width or (len(row.cells) < width and missing is None):
-            raise InputError(
-                f"{sheet.source}, line {row.line} has {len(row.cells)} values, where most lines have "
-                f"{width}. Every row of a matrix needs as many; a table needs columns called x and y."
-            )
-    margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
-    corner, columns = rows[0].cells[margin], range(margin + 1, width)
-    if len(rows) > 1 and columns and _CORNER.fullmatch(corner):
-        x, y = sheet.numbers(rows[:1], columns, missing)[0], sheet.numbers(rows[1:], [margin], missing)[:, 0]
-        # An empty corner may as well be a missing value, but values are seldom evenly spaced.
-        if corner or (_evenly_spaced(x) and _evenly_spaced(y)):
-            data = by_position(sheet.numbers(rows[1:], columns, missing), sheet.source)
-            counted = np.array_equal(x, np.arange(len(x))) and np.array_equal(y, np.arange(len(y)))
-            return data if counted else data.assign_coords(x=x, y=y)
-    values = sheet.numbers(rows, range(margin, width), missing)
-    return by_position(values[:, 0] if values.shape[1] == 1 else values, sheet.source)
-
-
-def _evenly_spaced(points: np.ndarray) -> bool:
-    steps = np.diff(points)
-    return bool(np.all(steps != 0) and np.allclose(steps, steps[:1], rtol=0.1, atol=0))
-
-
-def _read_table(sheet: Sheet, header: Row, names: list[str], rows: list[Row]) -> Contents:
+def _read_table(sheet: Sheet, labels: list[Label], rows: list[Row], named_by: str) -> Contents:
+    names = [label.stem for label in labels]
     for row in rows:
         if len(row.cells) > len(names):
             raise InputError(
-                f"{sheet.source}, line {row.line} has {len(row.cells)} cells, but line {header.line} names "
+                f"{sheet.source}, line {row.line} has {len(row.cells)} cells, but {named_by} names "
                 f"{len(names)} columns. With decimal commas, separate the cells by semicolons."
             )
     for axis in AXES:
         if names.count(axis) > 1:
-            raise InputError(f"{sheet.source}, line {header.line}: more than one column is called {axis!r}.")
+            raise InputError(f"{sheet.source}, {named_by}: more than one column is called {axis!r}.")
 
     @cache
     def axes() -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -160,13 +97,39 @@ def _read_table(sheet: Sheet, header: Row, names: list[str], rows: list[Row]) ->
 
     def read(column: int) -> xr.DataArray:
         levels, values = axes(), sheet.numbers(rows, [column], sheet.options.missing)[:, 0]
-        return _scatter(sheet, rows, values, levels) if levels else by_position(values, sheet.source)
+        if not {"x", "y"} & set(levels):
+            _refuse_unknown_axes(sheet, labels, rows, column)
+        data = _scatter(sheet, rows, values, levels) if levels else by_position(values, sheet.source)
+        units = dict(labels)
+        for axis in {"x", "y", "time"} & set(levels):
+            other = {"x": "y", "y": "x"}.get(axis, axis)
+            data[axis].attrs["units"] = units[axis] or units.get(other, "")
+        return _with_remarked_units(sheet, data.assign_attrs(units=labels[column].unit), names[column])
 
     contents: Contents = {}
     for column, name in enumerate(names):
         if name and name not in AXES:
             add_variable(contents, name, partial(read, column), sheet.source)
     return contents
+
+
+def _refuse_unknown_axes(sheet: Sheet, labels: list[Label], rows: list[Row], wanted: int) -> None:
+    """With no x or y the rows run along x, unless another column may say where they belong."""
+    for column, (name, unit) in enumerate(labels):
+        if column == wanted or not name or name in AXES or name in FIELDS:
+            continue
+        if not all(column < len(row.cells) and is_numeric(row.cells[column]) for row in rows):
+            continue
+        points = sheet.numbers(rows, [column], None)[:, 0]
+        levels, counts = np.unique(points, return_counts=True)
+        rises = bool(np.all(np.diff(points) > 0))
+        is_regular = evenly_spaced(levels) and counts.max() <= 2 * counts.min()
+        is_a_place = _PLACE.fullmatch(name) or unit_of_kind(unit, "length")
+        if len(levels) > 1 and (is_a_place or (not rises and (is_regular or is_monotone(points)))):
+            raise InputError(
+                f"{sheet.source} has no column called x or y, but {name!r} looks like a coordinate. Say what it "
+                f'is, as in rename = {{ "{name}" = "x" }}, or call it "" if the rows run along x as they stand.'
+            )
 
 
 def _levels(sheet: Sheet, rows: list[Row], column: int, axis: str) -> tuple[np.ndarray, np.ndarray]:
@@ -201,7 +164,7 @@ def _scatter(
         first, last = np.flatnonzero(flat == flat[clashes[0]])[[0, -1]]
         raise InputError(
             f"{sheet.source}, lines {rows[first].line} and {rows[last].line} give different values at "
-            f"{point(flat[first])}. Keep one of them."
+            f"{point(flat[first])}. Keep one of them, or `rename` the column that tells them apart to an axis."
         )
     gaps = np.flatnonzero(np.isnan(result))
     if gaps.size and sheet.options.missing is None:

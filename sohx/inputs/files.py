@@ -11,10 +11,12 @@ import xarray as xr
 
 from sohx.errors import InputError
 from sohx.inputs.arrays import read_npy, read_npz, read_picture
+from sohx.inputs.conversion import in_metres, unit_of
 from sohx.inputs.datasets import read_netcdf, read_zarr
 from sohx.inputs.delimited import read_csv
+from sohx.inputs.labels import plain_name
 from sohx.inputs.limits import require_memory
-from sohx.inputs.options import AXES, UNNAMED, Contents, FileOptions, plain_name
+from sohx.inputs.options import AXES, UNNAMED, Contents, FileOptions
 from sohx.store.location import is_url
 from sohx.validation import suggestion
 
@@ -41,9 +43,14 @@ def load_field(path: str | os.PathLike[str], variable: str | None = None, **opti
     - `missing`: the number that gaps and NaNs stand for; without it they are refused
     - `transpose`, `flip_y`: for an array that was saved as (x, y), or with its top row first
     - `encoding`, `delimiter`, `decimal`: for a CSV file that leaves them in doubt
+    - `columns`: the names of a CSV file's columns in their order, as in `["x", "y", "rho"]`
+    - `matrix`: "plain" if a CSV matrix holds only values, "labelled" if its edges are coordinates
+    - `units`: units or their sizes in place of the file's, as in `{"x": "cm", "y": 0.02}`
+
+    Units that the file states are converted to metres, seconds and radians.
     """
     file = FieldFile(path, FileOptions(**options))
-    return file.load(file.open(file.choose(variable)))
+    return file.converted(file.open(file.choose(variable)))
 
 
 def load_fields(
@@ -55,7 +62,7 @@ def load_fields(
         raise InputError(f"{path} holds one field and no name for it. Read it with load_field.")
     wanted = [variables] if isinstance(variables, str) else variables
     fields = {name: file.open(file.choose(name)) for name in wanted or file.names}
-    return xr.Dataset({name: file.load(data) for name, data in fields.items()})
+    return xr.Dataset({name: file.converted(data) for name, data in fields.items()})
 
 
 class Origin:
@@ -108,8 +115,14 @@ class FieldFile(Origin):
         with self._reading():
             self._contents = _reader(self.path)(self.path, options)
         self.names = list(self._contents)
+        if _reader(self.path) is not read_csv and (options.columns or options.matrix):
+            raise InputError(f"columns and matrix are for CSV files, and {self.path} is none. Use `rename`.")
         if not self.names:
             raise InputError(f"{self.path} holds no field.")
+        known = [*self.names, "x", "y", "time"]
+        for key in options.units:
+            if options.name(key) not in known and self.names != [UNNAMED]:
+                raise InputError(f"units.{key} is not in {self.path}. {suggestion(key, known)}")
 
     def choose(self, variable: str | None) -> str:
         """The name in this file of `variable`, or of its only field."""
@@ -122,8 +135,19 @@ class FieldFile(Origin):
                 return name
         raise InputError(f"{self.path} has no variable {variable!r}. {suggestion(variable, self.names)}")
 
+    def converted(self, data: xr.DataArray) -> xr.DataArray:
+        """An opened field in memory, in metres, seconds and radians."""
+        unit = unit_of(data, self.options, self.path)
+        data = self.load(in_metres(data, self.options, self.path))
+        if unit.size != 1:
+            data = data.copy(data=data.to_numpy() * unit.size).assign_attrs(units=unit.base)
+        for part in (data, *data.coords.values()):
+            if part.attrs.get("units") == "":
+                del part.attrs["units"]
+        return data
+
     def open(self, name: str) -> xr.DataArray:
-        """One frame of a field, its dims among (group, y, x) and its coordinates rising."""
+        """One frame of a field, in the file's units, its dims among (group, y, x) and its coordinates rising."""
         with self._reading():
             data = self._frame(self._contents[name]()).rename(name or None)
         if data.dtype.kind not in "biuf":
@@ -156,7 +180,7 @@ class FieldFile(Origin):
             raise InputError(f"{self.path} has no frames yet.")
         if wanted is None:
             return data.isel(time=-1, drop=True)
-        times = data["time"].to_numpy().astype(float)
+        times = data["time"].to_numpy().astype(float) * unit_of(data["time"], self.options, self.path).size
         nearest = int(np.argmin(abs(times - wanted)))
         if abs(times[nearest] - wanted) > 1e-6 * abs(wanted):
             raise InputError(

@@ -1,11 +1,13 @@
 """What a user can say about how a file is to be read."""
 
-import re
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sohx.errors import InputError
+from sohx.inputs.labels import Label, plain_name, split_label
+from sohx.inputs.units import parse_unit
 from sohx.validation import choice, flag, number
 
 if TYPE_CHECKING:
@@ -16,8 +18,22 @@ Contents = dict[str, Callable[[], "xr.DataArray"]]
 #: The name of the one variable in a file that names none.
 UNNAMED = ""
 AXES = ("time", "group", "y", "x")
-
-_UNITS = re.compile(r"\s*(\(.*\)|\[.*\])$")
+#: The fields of the built-in models, which are known not to be coordinates.
+FIELDS = (
+    "rho",
+    "theta",
+    "omega_x",
+    "omega_y",
+    "q_x",
+    "q_y",
+    "w_x",
+    "w_y",
+    "u",
+    "v",
+    "u_x",
+    "u_y",
+    "pressure",
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,9 @@ class FileOptions:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    columns: Sequence[str] | None = None
+    matrix: str | None = None
+    units: Mapping[str, str | float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("time", "missing"):
@@ -51,16 +70,62 @@ class FileOptions:
             raise InputError(f"delimiter must be one character such as ';', not {self.delimiter!r}")
         if self.decimal is not None:
             choice("decimal", self.decimal, (".", ","))
+        if self.matrix is not None:
+            choice("matrix", self.matrix, ("plain", "labelled"))
+        self._check_columns()
+        self._check_units()
+
+    def _check_columns(self) -> None:
+        if self.columns is None:
+            return
+        if not isinstance(self.columns, list | tuple) or not all(isinstance(n, str) for n in self.columns):
+            raise InputError(
+                f'columns must list a name for each column, as in ["x", "y", ...], not {self.columns!r}. '
+                "To translate the names of a header, use `rename`."
+            )
+        if self.matrix is not None:
+            raise InputError("columns and matrix are both given. Give one of them.")
+
+    def _check_units(self) -> None:
+        if not isinstance(self.units, Mapping):
+            raise InputError(f'units must map names to units, as in {{ x = "cm" }}, not {self.units!r}')
+        for name, unit in self.units.items():
+            if not isinstance(unit, str):
+                number(f"units.{name}", unit, above=0)
+            elif (known := parse_unit(unit)) is None or math.isnan(known.size):
+                raise InputError(f"units.{name} cannot be {unit!r}. Give a unit such as 'cm', or its size.")
+
+    def renamed(self, label: object) -> Label | None:
+        """What `rename` makes of a label. It keeps its unit, unless the new name has one."""
+        own = split_label(label)
+        for key in (plain_name(label), own.stem):
+            for old, new in self.rename.items():
+                if plain_name(old) == key:
+                    return Label(_known_name(new), split_label(new).unit or own.unit)
+        return None
+
+    def label(self, label: object) -> Label:
+        """What sohx calls the variable, dimension or column that the file calls `label`, and its unit."""
+        return self.renamed(label) or Label(_known_name(label), split_label(label).unit)
 
     def name(self, label: object) -> str:
-        """What sohx calls the variable, dimension or column that the file calls `label`."""
-        plain = plain_name(label)
-        return next((plain_name(new) for old, new in self.rename.items() if plain_name(old) == plain), plain)
+        """The name alone."""
+        return self.label(label).stem
+
+    def labels(self, labels: Iterable[object]) -> list[Label]:
+        """For labels side by side. Beside a plain x, x_px keeps its whole name."""
+        labels = list(labels)
+        taken = {self.name(one) for one in labels if self.renamed(one) or self.name(one) == plain_name(one)}
+        return [
+            Label(plain_name(one), new.unit) if new.stem in taken and not self.renamed(one) else new
+            for one, new in zip(labels, map(self.label, labels), strict=True)
+        ]
 
 
-def plain_name(label: object) -> str:
-    """`label` in lower case and without units: "Omega X (1)" is omega_x."""
-    return re.sub(r"[\s-]+", "_", _UNITS.sub("", str(label).strip())).casefold()
+def _known_name(label: object) -> str:
+    """x_cm is x and theta_deg is theta. Other names keep their endings."""
+    stem = split_label(label).stem
+    return stem if stem in AXES or stem in FIELDS or "/" in str(label) else plain_name(label)
 
 
 def add_variable(contents: Contents, name: str, read: Callable[[], "xr.DataArray"], source: object) -> None:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sohx.errors import InputError
+from sohx.errors import InputError, warn
 from sohx.floorplan.cells import crosses
-from sohx.floorplan.shapes import as_text, extent_of, read_line, segments_of
+from sohx.floorplan.shapes import as_text, extent_of, place, read_line, segments_of
 from sohx.grid import Grid
 from sohx.inputs.limits import require_memory
 from sohx.models.pedestrians import Group, Pedestrians
@@ -56,6 +56,7 @@ class Trajectories:
         count = self.time.max() / number("every", every, above=0) + 1 if times is None else np.size(times)
         names = ["0"] if model is None else [group.name for group in model.groups]
         require_memory(f"{count:,.0f} frames of fields", 24.0 * count * len(names) * grid.nx * grid.ny)
+        covers_all = times is None
         if times is None:
             times = np.arange(int(count + 1e-9)) * every
         times = np.array(
@@ -73,8 +74,26 @@ class Trajectories:
             np.zeros(len(cells), int) if model is None else self._groups(survey(model, grid).headings, cells)
         )
         frames = np.zeros((3, len(times), len(names), *grid.shape))
-        for frame, group, places, velocities in self._samples(times, groups):
+        seen: set[int] = set()
+        astray: dict[int, tuple[float, np.ndarray]] = {}
+        for frame, group, people, places, velocities in self._samples(times, groups):
             frames[:, frame, group] = spreader.fields(places, velocities)
+            seen.update(people)
+            for index in np.flatnonzero(spreader.cells_of(places) < 0):
+                astray.setdefault(people[index], (times[frame], places[index]))
+        if astray:
+            person, (time, where) = next(iter(astray.items()))
+            warn(
+                f"{len(astray)} of {len(seen)} people are left out while they are off the floor or in a wall. "
+                f"The first is person {person}, at {place(*where)} at {time:g} s; the floor reaches "
+                f"{extent_of(spreader.floor)}."
+            )
+        if covers_all and (unseen := np.flatnonzero(~np.isin(self.person, list(seen)))).size:
+            warn(
+                f"{len(set(self.person[unseen]))} of {len(set(self.person))} people are in view at none of the "
+                f"frames, and are left out. The first is person {self.person[unseen[0]]}, at "
+                f"{place(*self.position[unseen[0]])} at {self.time[unseen[0]]:g} s. Lower `every` to see them."
+            )
         described = (model or Pedestrians([Group(direction=(1, 0))])).variables() | VARIABLES
         values = dict(zip(("rho", "q_x", "q_y"), frames, strict=True))
         values["inside"] = (frames[0] * spreader.areas).sum(axis=(-2, -1))
@@ -123,8 +142,8 @@ class Trajectories:
 
     def _samples(
         self, times: np.ndarray, groups: np.ndarray
-    ) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
-        """Frame, group, and the places and velocities of those who are in view."""
+    ) -> Iterator[tuple[int, int, np.ndarray, np.ndarray, np.ndarray]]:
+        """Frame, group, and the ids, places and velocities of those who are in view."""
         _, first, member = np.unique(self.person, return_index=True, return_inverse=True)
         last = np.append(first[1:], len(member)) - 1
         # Laid end to end on one clock, all walks are interpolated at once.
@@ -140,4 +159,4 @@ class Trajectories:
             velocities = (after - before) / np.maximum(moments[2] - moments[0], 1e-9)[:, None]
             for group in np.unique(groups[first[seen]]):
                 own = groups[first[seen]] == group
-                yield frame, group, now[own], velocities[own]
+                yield frame, group, self.person[first[seen]][own], now[own], velocities[own]
