@@ -41,7 +41,7 @@ def unit_of(data: xr.DataArray, options: FileOptions, source: object) -> Unit:
     if not is_clear:
         raise InputError(
             f"{source} gives {name} in {text!r}, which sohx cannot convert. State the unit, or its size in "
-            f"metres, seconds and radians, as in units = {{ {name} = 0.02 }}; 1 takes the numbers as they stand."
+            f"metres, seconds and radians, as in units = {{ {name} = 0.02 }}; 1 leaves it as it is."
         )
     return unit or Unit()
 

@@ -63,8 +63,8 @@ def _given_labels(sheet: Sheet, header: Row | None, rows: list[Row]) -> list[Lab
     labels, width = sheet.options.labels(sheet.options.columns or ()), usual_width(rows)
     if len(labels) != width:
         raise InputError(
-            f'columns has {len(labels)} names, but {sheet.source} has {width} columns. Write "" for one that is '
-            "not needed."
+            f'columns has {len(labels)} names, but {sheet.source} has {width} columns. Write "" for '
+            "one that is not needed."
         )
     units = [""] * width + [split_label(cell).unit for cell in (header.cells if header else ())]
     return [Label(name, own or unit) for (name, own), unit in zip(labels, units[-width:], strict=True)]
@@ -127,8 +127,8 @@ def _refuse_unknown_axes(sheet: Sheet, labels: list[Label], rows: list[Row], wan
         is_a_place = _PLACE.fullmatch(name) or unit_of_kind(unit, "length")
         if len(levels) > 1 and (is_a_place or (not rises and (is_regular or is_monotone(points)))):
             raise InputError(
-                f"{sheet.source} has no column called x or y, but {name!r} looks like a coordinate. Say what it "
-                f'is, as in rename = {{ "{name}" = "x" }}, or call it "" if the rows run along x as they stand.'
+                f"{sheet.source} has no column called x or y, but {name!r} looks like a coordinate. "
+                f'Set rename = {{ "{name}" = "x" }}, or rename it "" if the rows run along x as they stand.'
             )
 
 
@@ -164,7 +164,7 @@ def _scatter(
         first, last = np.flatnonzero(flat == flat[clashes[0]])[[0, -1]]
         raise InputError(
             f"{sheet.source}, lines {rows[first].line} and {rows[last].line} give different values at "
-            f"{point(flat[first])}. Keep one of them, or `rename` the column that tells them apart to an axis."
+            f"{point(flat[first])}. Keep one, or `rename` the column that tells them apart to an axis."
         )
     gaps = np.flatnonzero(np.isnan(result))
     if gaps.size and sheet.options.missing is None:

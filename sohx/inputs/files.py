@@ -147,7 +147,7 @@ class FieldFile(Origin):
         return data
 
     def open(self, name: str) -> xr.DataArray:
-        """One frame of a field, in the file's units, its dims among (group, y, x) and its coordinates rising."""
+        """One frame of a field in the file's units, with dims among (group, y, x) and rising coordinates."""
         with self._reading():
             data = self._frame(self._contents[name]()).rename(name or None)
         if data.dtype.kind not in "biuf":

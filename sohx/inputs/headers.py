@@ -103,8 +103,8 @@ def _under_other_names(sheet: Sheet) -> Parts:
 
 
 def _names_in_comments(sheet: Sheet, before: int) -> list[Row]:
-    """A comment is a header only if it names an axis or a field. It need not have the delimiter of the rows."""
-    found = []
+    """A comment is a header only if it names an axis or a field. It may have a delimiter of its own."""
+    found: list[Row] = []
     for line, text in sheet.remarks.items():
         text = re.sub(r"^columns?\s*[:=]\s*", "", text[:5000].replace('"', ""), flags=re.I)
         cells = (

@@ -94,7 +94,7 @@ def are_units(cells: Iterable[str]) -> bool:
     """Whether a row gives the units of the names above it, as "cm, cm, -" does."""
     cells = list(cells)[:100]
     # x/m is a name with its unit, though it is spelled like "sheep/ha".
-    if any(re.fullmatch(r"rho|theta|[^\W\dhmnps]", split_label(cell).stem) for cell in cells):
+    if any(re.fullmatch(r"rho|theta|[^\W\d_hmnps]", split_label(cell).stem) for cell in cells):
         return False
     units = [parse_unit(bare_unit(cell)) for cell in cells]
     known = [unit for unit in units if unit is not None]

@@ -74,8 +74,8 @@ def _with_row_labels(sheet: Sheet, rows: list[Row], margin: int, width: int) -> 
     y = sheet.numbers(rows, [margin], None)[:, 0]
     if not coordinates.evenly_spaced(np.sort(y)):
         raise InputError(
-            f"{sheet.source}, lines {rows[0].line} to {rows[-1].line}: the first column has no name, and holds "
-            "neither row numbers nor evenly spaced coordinates. Name it or remove it."
+            f"{sheet.source}, lines {rows[0].line} to {rows[-1].line}: the first column has no name, and "
+            "holds neither row numbers nor evenly spaced coordinates. Name it or remove it."
         )
     return data.assign_coords(y=y)
 

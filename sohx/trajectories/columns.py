@@ -180,6 +180,6 @@ def _refuse_unclear_header(listing: Listing, options: FileOptions) -> None:
         fits = listing.width - listing.may_have_row_names <= len(labels) <= listing.width
         if len(roles) >= 3 or (fits and (roles or not remark.is_comment) and ":" not in remark.text):
             raise InputError(
-                f"{listing.source}, line {remark.line}: among {', '.join(map(repr, labels[:20]))} there is no "
-                f"{' and no '.join(_lacking(dict.fromkeys(roles)))}. {CURE}, or use `rename`."
+                f"{listing.source}, line {remark.line}: among {', '.join(map(repr, labels[:20]))} there is "
+                f"no {' and no '.join(_lacking(dict.fromkeys(roles)))}. {CURE}, or use `rename`."
             )

@@ -102,8 +102,8 @@ def _without_repeats(
         )
     if len(later):
         warn(
-            f"{listing.source}: {len(later)} of {len(order)} rows repeat an earlier one and are left out, the "
-            f"first on line {listing.rows[later.min()].line}."
+            f"{listing.source}: {len(later)} of {len(order)} rows repeat an earlier one and are left out, "
+            f"the first on line {listing.rows[later.min()].line}."
         )
     return np.delete(order, again + 1)
 
@@ -152,6 +152,6 @@ def _require_agreement(listing: Listing, column: Column, seconds: np.ndarray, ra
     unit = unit_of_kind(column.unit or ("s" if any(ticks % 1) else ""), "time")
     if unit and abs((span := np.ptp(ticks) * unit.size) - seconds.max()) > 0.05 * seconds.max() + 1 / rate:
         raise InputError(
-            f"{listing.source} lasts {seconds.max():g} s at {rate:g} frames per second, but {span:g} s by its "
-            'times. Give the right frame_rate, or leave a column out, as in rename = { time = "" }.'
+            f"{listing.source} lasts {seconds.max():g} s at {rate:g} frames per second, but {span:g} s by "
+            'its times. Give the right frame_rate, or leave a column out, as in rename = { time = "" }.'
         )

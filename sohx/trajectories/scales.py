@@ -45,7 +45,7 @@ def metres(listing: Listing, columns: Columns, unit: str | float | None) -> np.n
             and any(np.isnan(sizes))
         ):
             raise InputError(
-                f"{listing.source} is in {stated[0]}, not in {unit}. Give the metres in one pixel as the unit."
+                f"{listing.source} is in {stated[0]}, not in {unit}. Set unit to the metres in one pixel."
             )
         if any(abs(sizes / size - 1) > 1e-9):
             warn(f"{listing.source} says that it is in {stated[0]}, but is read with unit = {unit!r}.")
@@ -53,8 +53,8 @@ def metres(listing: Listing, columns: Columns, unit: str | float | None) -> np.n
     for text, size in zip(stated, sizes, strict=True):
         if math.isnan(size):
             raise InputError(
-                f"{listing.source} gives its positions in {text!r}, which is no known length. Give the metres "
-                "in one such unit, as in unit = 0.02."
+                f"{listing.source} gives its positions in {text!r}, which is no known length. Give the "
+                "metres in one such unit, as in unit = 0.02."
             )
     if stated:
         return sizes

@@ -58,7 +58,8 @@ class Listing:
 
 def split_listing(text: str, source: object) -> Listing:
     """Once the rows have begun, a line is a row unless it is a comment or repeats an earlier title."""
-    remarks, lines = [], {}
+    remarks: list[Remark] = []
+    lines: dict[int, str] = {}
     for index, line in enumerate(normalised(text).split("\n"), start=1):
         if mark := COMMENT.match(line):
             remarks.append(Remark(index, line[mark.end() :].lstrip("#%").strip(), True))
@@ -80,8 +81,8 @@ def split_listing(text: str, source: object) -> Listing:
     for row in rows:
         if len(row.cells) != width:
             raise InputError(
-                f"{source}, line {row.line}: {lines[row.line][:60]!r} must have {width} columns, with numbers "
-                "for id, frame, x and y. Mend or remove it."
+                f"{source}, line {row.line}: {lines[row.line][:60]!r} must have {width} columns, with "
+                "numbers for id, frame, x and y. Mend or remove it."
             )
     return Listing(
         source, remarks, rows, quotes_first_cell(first) or counts_rows([row.cells[0] for row in rows])

@@ -15,6 +15,7 @@ from sohx.inputs.limits import require_memory
 from sohx.models.pedestrians import Group, Pedestrians
 from sohx.models.pedestrians.binding import VARIABLES
 from sohx.models.pedestrians.site import survey
+from sohx.store.reading import load_xarray
 from sohx.trajectories.spreading import Spreader
 from sohx.validation import number
 
@@ -51,8 +52,6 @@ class Trajectories:
         Each person is spread over about `width` metres, never through a wall. With a `model`, people join
         the group whose way they follow best, and are counted at its lines; without, they form one group.
         """
-        import xarray as xr
-
         count = self.time.max() / number("every", every, above=0) + 1 if times is None else np.size(times)
         names = ["0"] if model is None else [group.name for group in model.groups]
         require_memory(f"{count:,.0f} frames of fields", 24.0 * count * len(names) * grid.nx * grid.ny)
@@ -81,19 +80,9 @@ class Trajectories:
             seen.update(people)
             for index in np.flatnonzero(spreader.cells_of(places) < 0):
                 astray.setdefault(people[index], (times[frame], places[index]))
-        if astray:
-            person, (time, where) = next(iter(astray.items()))
-            warn(
-                f"{len(astray)} of {len(seen)} people are left out while they are off the floor or in a wall. "
-                f"The first is person {person}, at {place(*where)} at {time:g} s; the floor reaches "
-                f"{extent_of(spreader.floor)}."
-            )
-        if covers_all and (unseen := np.flatnonzero(~np.isin(self.person, list(seen)))).size:
-            warn(
-                f"{len(set(self.person[unseen]))} of {len(set(self.person))} people are in view at none of the "
-                f"frames, and are left out. The first is person {self.person[unseen[0]]}, at "
-                f"{place(*self.position[unseen[0]])} at {self.time[unseen[0]]:g} s. Lower `every` to see them."
-            )
+        _report_astray(astray, len(seen), extent_of(spreader.floor))
+        if covers_all:
+            self._report_unseen(seen)
         described = (model or Pedestrians([Group(direction=(1, 0))])).variables() | VARIABLES
         values = dict(zip(("rho", "q_x", "q_y"), frames, strict=True))
         values["inside"] = (frames[0] * spreader.areas).sum(axis=(-2, -1))
@@ -113,7 +102,7 @@ class Trajectories:
         }
         variables["open_fraction"] = ("y", "x"), spreader.cells.volume
         settings = {"model": {"name": "trajectories", "floor": as_text(spreader.floor)}}
-        return xr.Dataset(variables, coords, {"sohx_format": 1, "settings": json.dumps(settings)})
+        return load_xarray().Dataset(variables, coords, {"sohx_format": 1, "settings": json.dumps(settings)})
 
     def crossing_times(self, line: Any) -> np.ndarray:
         """When each person who gets across `line`, in either direction, does so for the last time; sorted."""
@@ -121,6 +110,15 @@ class Trajectories:
         _, last, member = np.unique(self.person[rows][::-1], return_index=True, return_inverse=True)
         across = np.bincount(member, signs[::-1], len(last)) != 0
         return np.sort(self.time[rows[::-1][last[across]] + 1])
+
+    def _report_unseen(self, seen: set[int]) -> None:
+        rows = np.flatnonzero(~np.isin(self.person, list(seen)))
+        for row in rows[:1]:
+            warn(
+                f"{len(set(self.person[rows]))} of {len(set(self.person))} people are in view at none of the "
+                f"frames, and are left out. The first is person {self.person[row]}, at "
+                f"{place(*self.position[row])} at {self.time[row]:g} s. Lower `every` to see them."
+            )
 
     def _crossings(self, line: Any) -> tuple[np.ndarray, np.ndarray]:
         rows = self.strides()[0]
@@ -160,3 +158,12 @@ class Trajectories:
             for group in np.unique(groups[first[seen]]):
                 own = groups[first[seen]] == group
                 yield frame, group, self.person[first[seen]][own], now[own], velocities[own]
+
+
+def _report_astray(astray: dict[int, tuple[float, np.ndarray]], people: int, extent: str) -> None:
+    """`astray` has, by person, when and where they were first off the floor."""
+    for person, (time, where) in list(astray.items())[:1]:
+        warn(
+            f"{len(astray)} of {people} people are left out while they are off the floor or in a wall. The "
+            f"first is person {person}, at {place(*where)} at {time:g} s; the floor reaches {extent}."
+        )

@@ -132,10 +132,18 @@ def test_units_of_other_kinds_of_file(tmp_path):
         ("Ost,Nord,rho\n" + rows(), "'ost' looks like", {"rename": {"ost": "x", "nord": "y"}}),
         (rows(), "columns 1 and 2 look like coordinates", {"columns": ["x", "y", "rho"]}),
         ("V1,V2,V3\n" + rows(100), "look like coordinates", {"columns": ["x/cm", "y/cm", "rho"]}),
-        ("# lon lat value\n" + rows(), "look like coordinates", {"rename": {"lon": "x", "lat": "y", "value": "rho"}}),
-        ("0,0.5,1.5,2.5\n0.25,0.1,0.25,0.3\n0.75,0.5,0.625,0.05", "first row and column", {"matrix": "labelled"}),
+        (
+            "# lon lat value\n" + rows(),
+            "look like coordinates",
+            {"rename": {"lon": "x", "lat": "y", "value": "rho"}},
+        ),
+        (
+            "0,0.5,1.5,2.5\n0.25,0.1,0.25,0.3\n0.75,0.5,0.625,0.05",
+            "first row and column",
+            {"matrix": "labelled"},
+        ),
     ],
-)  # fmt: skip
+)
 def test_doubt_is_refused_and_an_option_settles_it(read, text, message, cure):
     variable = "theta" if "theta" in text else "rho"
     with pytest.raises(InputError, match=message):

@@ -144,24 +144,59 @@ CENTIMETRES = rows(scaled(x=100, y=100))
     ("text", "options", "message", "cure"),
     [
         (FRAME_FIRST, KNOWN, "frame is the first", {"columns": ["frame", "id", "x", "y"]}),
-        ("Bild Nr x y\n" + FRAME_FIRST, KNOWN, "no id and no frame", {"rename": {"Bild": "frame", "nr": "id"}}),
+        (
+            "Bild Nr x y\n" + FRAME_FIRST,
+            KNOWN,
+            "no id and no frame",
+            {"rename": {"Bild": "frame", "nr": "id"}},
+        ),
         ("# id frame east north\n" + rows(), KNOWN, "no x and no y", {"columns": list(WALKS)}),
         ("a b c/cm d/cm\n" + CENTIMETRES, {"frame_rate": 25}, "line 1", {"columns": list(WALKS)}),
-        ("id frame x/px y/px z/cm\n" + rows(scaled(x=50, y=50).assign(z=175)), {"frame_rate": 25}, "'px'", {"unit": 0.02}),
+        (
+            "id frame x/px y/px z/cm\n" + rows(scaled(x=50, y=50).assign(z=175)),
+            {"frame_rate": 25},
+            "'px'",
+            {"unit": 0.02},
+        ),
         ("# unit: pixels\n" + CENTIMETRES, {"unit": "cm", "frame_rate": 25}, "is in pixels", {"unit": 0.01}),
         ("# unit: furlong\n" + rows(WALKS.assign(z=1.7)), {"frame_rate": 25}, "furlong", {"unit": "m"}),
         ("# file: cam 50fps.trc\n" + rows(), {"unit": "m"}, "frame_rate is missing", {"frame_rate": 25}),
         ("# fps: 50\n# fps: 25\n" + rows(), {"unit": "m"}, "50 on line 1 and 25", {"frame_rate": 25}),
-        ("id time x y\n" + rows(scaled(frame=40)), {"unit": "m"}, "times with no unit", {"rename": {"time": "time/ms"}}),
-        ("id frame x y t\n" + rows(WALKS.assign(t=WALKS["frame"] / 25)), {"unit": "m", "frame_rate": 10}, "by its times", KNOWN),
-        ("track frame x y agent\n" + rows(WALKS.assign(a=7)), KNOWN, "both 'track' and 'agent'", {"rename": {"track": "id"}}),
-        (rows(WALKS.assign(z=0)[["id", "frame", "x", "z", "y"]]), KNOWN, "fifth", {"columns": ["id", "frame", "x", "", "y"]}),
-        (rows(WALKS.assign(t=WALKS["frame"] / 25)[["id", "frame", "t", "x", "y"]]), KNOWN, "fifth", {"columns": ["id", "frame", "", "x", "y"]}),
+        (
+            "id time x y\n" + rows(scaled(frame=40)),
+            {"unit": "m"},
+            "times with no unit",
+            {"rename": {"time": "time/ms"}},
+        ),
+        (
+            "id frame x y t\n" + rows(WALKS.assign(t=WALKS["frame"] / 25)),
+            {"unit": "m", "frame_rate": 10},
+            "by its times",
+            KNOWN,
+        ),
+        (
+            "track frame x y agent\n" + rows(WALKS.assign(a=7)),
+            KNOWN,
+            "both 'track' and 'agent'",
+            {"rename": {"track": "id"}},
+        ),
+        (
+            rows(WALKS.assign(z=0)[["id", "frame", "x", "z", "y"]]),
+            KNOWN,
+            "fifth",
+            {"columns": ["id", "frame", "x", "", "y"]},
+        ),
+        (
+            rows(WALKS.assign(t=WALKS["frame"] / 25)[["id", "frame", "t", "x", "y"]]),
+            KNOWN,
+            "fifth",
+            {"columns": ["id", "frame", "", "x", "y"]},
+        ),
         (WALKS.to_csv(header=False), KNOWN, "no header", {"columns": ["", *WALKS]}),
         (rows(scaled(frame=0.04)), KNOWN, "must be whole", {"columns": ["id", "time", "x", "y"]}),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
-)  # fmt: skip
+)
 def test_doubt_is_refused_and_an_option_settles_it(read, text, options, message, cure):
     with pytest.raises(InputError, match=message):
         read(text, **options)
