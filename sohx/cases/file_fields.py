@@ -8,7 +8,7 @@ import numpy as np
 
 from sohx.cases.scope import Scope
 from sohx.cases.tables import under
-from sohx.errors import InputError
+from sohx.errors import InputError, warn
 from sohx.inputs.options import FileOptions
 from sohx.inputs.units import parse_unit
 from sohx.validation import choice
@@ -93,16 +93,35 @@ class CaseFile:
 
         options, path = self.file.options, self.file.path
         with under(self.where, ": "):
-            data = self.file.open(name)
+            data = self._open(name)
             if self._grid_has_units_of(data):
                 stated = parse_unit(str(data.attrs.get("units", "")))
                 factor = 1.0 if stated and stated.length else unit_of(data, options, path).size
             else:
                 factor = unit_of(data, options, path).size
                 data = data if self.fit == "stretch" else in_metres(data, options, path)
+            if self.fit == "stretch" and self.file.may_be_scattered_points(data):
+                warn(
+                    f"{path} is stretched as a matrix of {data.sizes['y']} rows and 3 columns. If these are "
+                    'x, y and a value, name them with `columns`; if not, set matrix = "plain".'
+                )
             axes = [axis for axis in "yx" if axis in data.dims and self.grid is not None]
             lookup = {axis: self._lookup(data, axis) for axis in axes}
         return FileField(self.where, self.origin, data, self.grid, lookup, factor)
+
+    def _open(self, name: str) -> "xr.DataArray":
+        """A doubtful matrix is one after all if it has a value for each cell of the grid."""
+        from sohx.inputs.files import FieldFile
+        from sohx.inputs.matrices import MayHoldCoordinates
+
+        try:
+            return self.file.open(name)
+        except MayHoldCoordinates as doubt:
+            data = FieldFile(self.file.path, replace(self.file.options, matrix="plain")).open(name)
+            if self.fit != "exact" or self.grid is None or data.shape != self.grid.shape:
+                raise
+            warn(f"{doubt} It is read as a matrix, since it has the shape of the grid.")
+            return data
 
     def _grid_has_units_of(self, data: "xr.DataArray") -> bool:
         """A model with no units may have its grid in those of the file, whose coordinates then span it."""

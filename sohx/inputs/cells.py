@@ -80,7 +80,11 @@ class Sheet:
     def has_row_names(self, rows: Sequence[Row]) -> bool:
         """Whether the first cells name the rows, as R writes them. With commas, they may be halves."""
         counted = self.delimiter != "," and counts_rows([row.cells[0] for row in rows])
-        return counted or all(row.line in self._quoted for row in rows)
+        return counted or self.quotes_names(rows)
+
+    def quotes_names(self, rows: Sequence[Row]) -> bool:
+        """Whether the first cell of each row is marked as text, and not only quoted for its decimal comma."""
+        return all(row.line in self._quoted and "," not in row.cells[0] for row in rows)
 
     def place(self, row: Row, column: int) -> str:
         """Where a cell is, for a message."""

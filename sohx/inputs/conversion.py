@@ -5,9 +5,9 @@ import re
 
 import xarray as xr
 
-from sohx.errors import InputError
+from sohx.errors import InputError, warn
 from sohx.inputs.labels import kind_of, split_label
-from sohx.inputs.options import FileOptions
+from sohx.inputs.options import FIELDS, FileOptions
 from sohx.inputs.units import Unit, parse_unit
 
 _GEOGRAPHIC = re.compile(r"degrees?_?(east|north|e|n)", re.I)
@@ -43,6 +43,8 @@ def unit_of(data: xr.DataArray, options: FileOptions, source: object) -> Unit:
             f"{source} gives {name} in {text!r}, which sohx cannot convert. State the unit, or its size in "
             f"metres, seconds and radians, as in units = {{ {name} = 0.02 }}; 1 leaves it as it is."
         )
+    if unit is None and name in FIELDS and text.isalpha():
+        warn(f"{source}: the {text!r} of {name} is no known unit, so the numbers are taken as they stand.")
     return unit or Unit()
 
 

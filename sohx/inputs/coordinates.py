@@ -39,7 +39,9 @@ def lattice_columns(values: np.ndarray) -> tuple[int, ...]:
 def begins_with_an_axis(values: np.ndarray) -> bool:
     """Whether the first of a few columns runs like the x of a profile, in a way that the others do not."""
     rows, width = values.shape
-    if rows < 4 or not 2 <= width <= _WIDEST_TABLE or not is_monotone(values[:, 0]):
+    if rows < 3 or not 2 <= width <= _WIDEST_TABLE or not is_monotone(values[:, 0]):
+        return False
+    if rows == 3 and not (width == 2 and _are_first_centres(values[:, 0])):
         return False
     steps = np.diff(values, axis=0)
     if np.allclose(steps, steps[:, :1]):
@@ -54,12 +56,21 @@ def border_is_axes(values: np.ndarray) -> bool:
     x, y = values[0, 1:], values[1:, 0]
     if not (evenly_spaced(x) and evenly_spaced(y)) or continues_the_rest(values):
         return False
+    if min(len(x), len(y)) == 1:
+        return _are_first_centres(max(x, y, key=len))
     # Any two points are evenly spaced. Cells have their centres or corners at multiples of half a step.
-    steps = [abs(points[1] - points[0]) for points in (x, y) if len(points) > 1]
-    if len(steps) == 2 and math.isclose(*steps, rel_tol=0.01):
+    steps = [abs(points[1] - points[0]) for points in (x, y)]
+    if math.isclose(*steps, rel_tol=0.01):
         return True
     halves = [2 * points[0] / (points[1] - points[0]) for points in (x, y) if len(points) == 2]
     return all(abs(half - round(half)) < 0.02 for half in halves)
+
+
+def _are_first_centres(points: np.ndarray) -> bool:
+    """Whether these are the centres of equal cells that begin at 0."""
+    return len(points) > 1 and np.allclose(
+        np.sort(points), points.min() * np.arange(1, 2 * len(points), 2), 0.02
+    )
 
 
 def continues_the_rest(values: np.ndarray) -> bool:

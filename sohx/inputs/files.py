@@ -113,9 +113,11 @@ class FieldFile(Origin):
     def __init__(self, path: str | os.PathLike[str], options: FileOptions) -> None:
         super().__init__(path, options)
         with self._reading():
-            self._contents = _reader(self.path)(self.path, options)
+            reader = _reader(self.path)
+            self._contents = reader(self.path, options)
+        self._is_csv = reader is read_csv
         self.names = list(self._contents)
-        if _reader(self.path) is not read_csv and (options.columns or options.matrix):
+        if not self._is_csv and (options.columns or options.matrix):
             raise InputError(f"columns and matrix are for CSV files, and {self.path} is none. Use `rename`.")
         if not self.names:
             raise InputError(f"{self.path} holds no field.")
@@ -134,6 +136,11 @@ class FieldFile(Origin):
             if name in self.names:
                 return name
         raise InputError(f"{self.path} has no variable {variable!r}. {suggestion(variable, self.names)}")
+
+    def may_be_scattered_points(self, data: xr.DataArray) -> bool:
+        """Whether `data` is a long CSV matrix of three columns, as x, y and a value would be."""
+        is_bare = self._is_csv and not (data.name or data.coords or self.options.matrix)
+        return is_bare and data.sizes["x"] == 3 and data.sizes["y"] > 5
 
     def converted(self, data: xr.DataArray) -> xr.DataArray:
         """An opened field in memory, in metres, seconds and radians."""

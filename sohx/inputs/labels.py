@@ -16,9 +16,9 @@ _KINDS = {
     "angle": "theta|θ|phi|angle|heading|direction|orientation",
 }
 # After a name of no known kind, these are as likely to be words or indices, as in rho_min.
-_ALSO_WORDS = {"m", "s", "h", "in", "min", "ms", "us", "ns", "kg", "ha", "day", "frame", "turn", "grad"}
+_ALSO_WORDS = {"m", "s", "h", "in", "min", "ms", "us", "ns", "kg", "g", "ha", "day", "frame", "turn", "grad"}
 _SUBJECTS = {
-    "length": r"\b(?:x|coordinates?|positions?|lengths?|distances?)\b",
+    "length": r"\b(?:x|y|coordinates?|positions?|lengths?|distances?)\b",
     "time": r"\b(?:t|times?|timestamps?)\b",
     "angle": r"\b(?:theta|angles?|headings?|directions?)\b",
 }
@@ -111,7 +111,9 @@ def units_in_remarks(remarks: Iterable[str], kind: str) -> list[str]:
     keyed, worded = [], []
     for remark in remarks:
         line = remark[:500].casefold()
-        for key in re.finditer(r"(\w+[ _])?units?\b(?: of (\w+))?(\W+)(?:(?:is|are|in) )*([^\s]+)(.*)", line):
+        for key in re.finditer(
+            r"(\b[a-z]+[ _])?units?\b(?: of (\w+))?(\W+)(?:(?:is|are|in) )*([^\s]+)(.*)", line
+        ):
             subject = (key[2] or key[1] or "").strip(" _")
             words = re.findall(r"[^\s,;=:()\[\]\"']+", key[4] + key[5].replace(". ", " "))
             fitting = [word for word in words if word != "in" and unit_of_kind(word.rstrip("."), kind)]

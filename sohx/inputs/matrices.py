@@ -19,6 +19,10 @@ _PLAIN = 'set matrix = "plain" if every number is a value'
 _LABELLED = 'Set matrix = "labelled" if the first row and column are coordinates'
 
 
+class MayHoldCoordinates(InputError):
+    """A matrix that is refused only for the look of its numbers."""
+
+
 def labels_a_matrix(names: list[str]) -> bool:
     """Whether names only count the columns: V1, V2, V3, or A, B, C."""
     names = [name for name in names if name]
@@ -35,7 +39,7 @@ def read_matrix(sheet: Sheet, header: Row | None, rows: list[Row]) -> xr.DataArr
         rows = [Row(rows[0].line, ["", *rows[0].cells]), *rows[1:]]
     width = _width(sheet, rows)
     margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
-    if header and (len(header.cells) < width or not header.cells[margin]):
+    if (header and (len(header.cells) < width or not header.cells[margin])) or sheet.quotes_names(rows):
         return _with_row_labels(sheet, rows, margin, width)
     corner = rows[0].cells[margin]
     axes = _corner_axes(corner)
@@ -150,7 +154,7 @@ def _refuse_coordinates(sheet: Sheet, rows: list[Row], values: np.ndarray) -> No
         doubt, cure = "the first row or column looks like the numbers of the others", "Remove it"
     else:
         return
-    raise InputError(f"{sheet.source} names no axes, but {doubt}. {cure}, or {_PLAIN}.")
+    raise MayHoldCoordinates(f"{sheet.source} names no axes, but {doubt}. {cure}, or {_PLAIN}.")
 
 
 def _only_first_counts(values: np.ndarray) -> bool:

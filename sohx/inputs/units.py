@@ -68,7 +68,10 @@ _UNITS = {
     "turns?|revs?": Unit(2 * math.pi, angle=1),
     "grad": Unit(math.nan, angle=1),  # a 400th of a turn in English, and a 360th in German
     "%|percent": Unit(0.01),
+    "thousands?": Unit(1e3),
+    "millions?": Unit(1e6),
     "kg": Unit(),
+    "g": Unit(1e-3),
 }
 _NO_UNIT = re.compile(r"|1|-+|none|a\.?u\.?|dimensionless|unitless|non-?dim\w*")
 _FACTOR = re.compile(r"([^\W\d_]+|[°%#])(-?[1-4])?")

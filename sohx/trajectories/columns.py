@@ -1,12 +1,13 @@
 """Which column of a trajectory file holds what."""
 
 import re
+from bisect import bisect
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from sohx.errors import InputError
+from sohx.errors import InputError, warn
 from sohx.inputs.cells import is_numeric
 from sohx.inputs.labels import are_units, bare_unit, join_units, plain_name, split_label
 from sohx.inputs.options import FileOptions
@@ -57,6 +58,7 @@ def named_columns(listing: Listing, options: FileOptions) -> Columns | None:
     if headers:
         return max((columns for _, columns in headers), key=lambda found: bool(found["x"].unit))
     _refuse_unclear_header(listing, options)
+    _refuse_other_order(listing)
     return None
 
 
@@ -68,7 +70,9 @@ def _labels(remark: Remark, listing: Listing) -> list[str]:
     """The names on a line, with the units from the line below if it has any."""
     labels = _split(remark.text)
     if len(labels) >= 4 and remark.line < listing.rows[0].line:
-        below = next((_split(r.text, False) for r in listing.remarks if r.line == remark.line + 1), [])
+        index = bisect(listing.remarks, remark)
+        following = listing.remarks[index : index + 1]
+        below = _split(following[0].text, join=False) if following else []
         if are_units(below):
             if len(below) > len(labels) or (len(below) < len(labels) and "" not in below):
                 if len(labels) != listing.width:
@@ -171,15 +175,36 @@ def _above(listing: Listing) -> list[Remark]:
 
 def _refuse_unclear_header(listing: Listing, options: FileOptions) -> None:
     """A header that is only partly understood must not be taken for a title."""
-    for remark in reversed(_above(listing)):
+    above = _above(listing)
+    for remark in reversed(above):
         labels = _labels(remark, listing)
         roles = _roles(labels, options).keys() - {"z"}
         words = re.findall(r"[^\s,;|]+", re.sub(r"\(.*?\)|\[.*?\]", "", remark.text[:5000]).casefold())
         if any(is_numeric(word) or word in _PROSE for word in words) or are_units(labels):
             continue
         fits = listing.width - listing.may_have_row_names <= len(labels) <= listing.width
-        if len(roles) >= 3 or (fits and (roles or not remark.is_comment) and ":" not in remark.text):
+        fits = fits and not re.search("[:=]", remark.text)
+        is_delimited = bool(re.search(r"[,;|\t]", remark.text))
+        if len(roles) >= 3 or (fits and (len(roles) > 1 or is_delimited or not remark.is_comment)):
             raise InputError(
                 f"{listing.source}, line {remark.line}: among {', '.join(map(repr, labels[:20]))} there is "
                 f"no {' and no '.join(_lacking(dict.fromkeys(roles)))}. {CURE}, or use `rename`."
             )
+        if fits and remark is above[-1]:
+            warn(
+                f"{listing.source}, line {remark.line} has a word for each column, but is taken for a "
+                f"comment, and the columns for id, frame, x, y. {CURE}, if that is wrong."
+            )
+
+
+def _refuse_other_order(listing: Listing) -> None:
+    """Comments may describe the columns in sentences, or each on its own line."""
+    text = " ".join(remark.text[:500] for remark in _above(listing)).casefold()
+    words = re.findall(r"[a-z]+", re.sub(r"frame[ _-]?rate|frames? per|per frame", "", text))
+    roles = [role for word in words for role, names in _ROLES.items() if re.fullmatch(names, word)]
+    first = {role: roles.index(role) for role in roles}
+    if not _lacking(first) and (first["y"] < first["x"] or first.get("frame", -1) < first["id"]):
+        raise InputError(
+            f"{listing.source} has no header, and its comments speak of {', '.join(first)}, which is not "
+            f"the usual order. {CURE}."
+        )

@@ -56,12 +56,20 @@ def require_usual_layout(
         doubt = "people walk more smoothly if the frame is the first column and the id the second"
     elif math.isnan(usual.stride) and np.ptp(frame):
         doubt = "nobody would be seen twice"
+    elif _fourth_column_counts(person, frame, position[:, 1]):
+        doubt = "the fourth column counts like frames, and the second does not"
     elif listing.width > 4 and _fifth_column_walks(listing, person, frame, position):
         doubt = "the fifth column moves like a position, and the third or fourth does not"
     if doubt:
         raise InputError(
             f"{listing.source} has no header, and may not hold id, frame, x, y: {doubt}. {CURE}."
         )
+
+
+def _fourth_column_counts(person: np.ndarray, frame: np.ndarray, y: np.ndarray) -> bool:
+    """As in id, x, y, frame, with whole centimetres."""
+    same = np.diff(person) == 0
+    return bool(same.sum() >= _FEW_STRIDES and all(np.diff(y)[same] == 1) and any(np.diff(frame)[same] != 1))
 
 
 def _fifth_column_walks(
@@ -83,8 +91,9 @@ def check_pace(walks: Trajectories, source: object, how: str, *, has_header: boo
     rows, shifts, durations = walks.strides()
     if not len(rows):
         if np.ptp(walks.time):
-            warn(
-                f"{source}: none of its {len(walks.person)} people is seen twice. Is the id the right column?"
+            raise InputError(
+                f"{source}: none of its {len(walks.person)} people is seen twice, so the id may only count "
+                f"the rows. {CURE}."
             )
         return
     lengths, speed = np.hypot(*shifts.T), median_speed(walks)

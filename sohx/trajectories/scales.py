@@ -20,7 +20,8 @@ _MENTIONED = re.compile(
     rf"(?<![\w.-]){_RATE}\s*(?:fps|frames per second|frames/s)\b(?!\s*[:=]\s*\d)"
     rf"|(?<![a-z-]){_KEY}(?: is| of)?\W{{0,9}}{_RATE}"
 )
-_FILE_NAME = re.compile(r"[^\s:=,;]+\.[a-z]\w{1,4}\b")
+_PIXELS = re.compile(r"\b(?:px|pixels?)\b", re.I)
+_FILE_NAME = re.compile(r"(?:(?<=[:=]) *[a-z][^:=,;]*|[^\s:=,;]+)\.[a-z]\w{1,4}\b")
 
 
 def checked_unit(unit: object) -> float:
@@ -59,7 +60,9 @@ def metres(listing: Listing, columns: Columns, unit: str | float | None) -> np.n
     if stated:
         return sizes
     heights = np.median(np.nan_to_num(listing.numbers(columns["z"].place))) if "z" in columns else 0
-    for size in (1, 0.01, 0.001):
+    # Heights say nothing of positions that may be places in a picture.
+    has_pixels = any(_PIXELS.search(remark.text) for remark in listing.remarks)
+    for size in () if has_pixels else (1, 0.01, 0.001):
         if _HEIGHTS[0] < heights * size < _HEIGHTS[1]:
             return np.array([size, size])
     raise InputError(f"unit is missing, and {listing.source} does not state it. Give 'm' or 'cm'.")

@@ -47,6 +47,12 @@ class Listing:
     def required(self, column: int, name: str, largest: float = _LARGEST) -> np.ndarray:
         """One column, which must have a number in every row."""
         values = self.numbers(column)
+        if all(mark in "".join(row.cells[column] for row in self.rows) for mark in ".,"):
+            row = next(row for row in self.rows if "," in row.cells[column])
+            raise InputError(
+                f"{self.source}, line {row.line}: {name} is {row.cells[column][:40]!r}, in a column that "
+                "also has points. Use one decimal mark throughout, and no thousands separator."
+            )
         if (bad := np.flatnonzero(~(abs(values) < largest))).size:
             row = self.rows[bad[0]]
             raise InputError(
@@ -62,11 +68,13 @@ def split_listing(text: str, source: object) -> Listing:
     lines: dict[int, str] = {}
     for index, line in enumerate(normalised(text).split("\n"), start=1):
         if mark := COMMENT.match(line):
-            remarks.append(Remark(index, line[mark.end() :].lstrip("#%").strip(), True))
+            words = line[mark.end() :].lstrip("#%").strip()
+            if re.search(r"[^\d\s.,;|e+-]", words):  # more than a row that was commented out
+                remarks.append(Remark(index, words, True))
             continue
         content, *comment = re.split(r"(?<![,;|\"])#", line, maxsplit=1) if "#" in line else [line]
         if lines or _is_row(content):
-            remarks += [Remark(index, words.strip(), True) for words in comment]
+            remarks += [Remark(index, note.strip(), True) for note in comment]
             if content.strip(',;|" \t'):
                 lines[index] = content.strip()
         elif line.strip(',;|" \t'):

@@ -9,11 +9,10 @@ import sohx
 from sohx import InputError, load_field
 from sohx.inputs.units import parse_unit
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 RHO = np.array([[0.1, 0.25, 0.3], [0.5, 0.625, 0.05]])
 X, Y = np.array([0.5, 1.5, 2.5]), np.array([0.25, 0.75])
-MATRIX = "0.1,0.25,0.3\n0.5,0.625,0.05\n"
 
 
 def rows(length=1, value=1, sep=","):
@@ -166,6 +165,7 @@ def test_a_falling_profile_is_never_mirrored(read, name):
         '"","V1","V2","V3"\n"1",0.1,0.25,0.3\n"2",0.5,0.625,0.05',
         '"V1" "V2" "V3"\n"1" 0.1 0.25 0.3\n"2" 0.5 0.625 0.05',
         '"";"X1";"X2";"X3"\n"south";0,1;0,25;0,3\n"north";0,5;0,625;0,05',
+        '"1",0.1,0.25,0.3\n"2",0.5,0.625,0.05',
         ",A,B,C\n0.75,0.5,0.625,0.05\n0.25,0.1,0.25,0.3",
         pd.DataFrame(RHO).to_csv(index=False),
     ],
@@ -192,6 +192,7 @@ def test_an_empty_corner_may_be_a_missing_value(read, text):
     "text",
     [
         "0.125,0.9\n0.375,0.2\n0.625,0.3\n0.875,0.7",
+        "0.625,0.9\n0.375,0.2\n0.125,0.3",
         "0.1,0,0\n0.2,1,0\n0.3,0,1\n0.4,1,1",
         "0,1,0,1\n0,0,1,1\n0.1,0.2,0.3,0.4",
         "0,0.1,0.2\n1,0.7,0.4\n2,0.3,0.9",
@@ -213,8 +214,16 @@ def test_ordinary_matrices_are_not_doubted(read, shape):
         np.testing.assert_allclose(read(text), field, atol=1e-8)
 
 
+def test_what_cannot_be_told_is_reported(read, initial):
+    with pytest.warns(RuntimeWarning, match="'ppm' of rho is no known unit"):
+        assert_placed(read("x,y,rho [ppm]\n" + rows()))
+    scattered = pd.DataFrame(np.random.default_rng(0).random((9, 3)) / 2).to_csv(header=False, index=False)
+    with pytest.warns(RuntimeWarning, match="matrix of 9 rows and 3 columns"):
+        initial(scattered, ', fit = "stretch"')
+
+
 def test_rows_that_are_left_out_are_reported(read):
-    with pytest.warns(UserWarning, match="1 row.*left out.*line 1"):
+    with pytest.warns(RuntimeWarning, match="1 row.*left out.*line 1"):
         assert_placed(read("3.5,0.25,0.7\nx,y,rho\n" + rows()))
 
 
@@ -225,6 +234,12 @@ def test_a_case_converts_and_names_columns(initial, model):
     np.testing.assert_allclose(initial(rows(), ', columns = ["x", "y", "rho"]', model=model), RHO)
     with pytest.raises(InputError, match="look like coordinates"):
         initial(rows(), ', fit = "stretch"', model=model)
+
+
+def test_the_shape_of_the_grid_speaks_for_a_matrix(initial):
+    with pytest.warns(RuntimeWarning, match="has the shape of the grid"):
+        found = initial("1,2,3\n0.5,0.25,1", ", scale = 0.1")
+    np.testing.assert_allclose(found, [[0.1, 0.2, 0.3], [0.05, 0.025, 0.1]])
 
 
 def test_only_a_model_with_no_units_may_have_its_grid_in_those_of_the_file(initial):

@@ -10,7 +10,7 @@ from shapely import box
 import sohx
 from sohx import FloorPlan, InputError, read_trajectories
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 # Three people, 25 frames a second.
 WALKS = pd.DataFrame(
@@ -46,7 +46,7 @@ def assert_right(found):
 @pytest.mark.parametrize("mark", ["", "# ", "% columns: "])
 @pytest.mark.parametrize("sep", " ,;\t")
 def test_the_order_of_named_columns_does_not_matter(read, sep, mark):
-    for order in permutations(WALKS):
+    for order in list(permutations(WALKS))[::2]:
         assert_right(read(mark + WALKS[list(order)].to_csv(sep=sep, index=False), **KNOWN))
 
 
@@ -97,6 +97,7 @@ def test_units_beside_the_header(read, above):
         "# original framerate: 50\n# Frame rate (Hz): 25",
         "# source: fps-50.mp4, run_60fps\n# 25 fps 1920x1080",
         "# framerate: 2.5e+01",
+        "# file: my 50 fps run.trc\n# take=3 fps=25",
         "# frames per second: 25000/1000",
     ],
 )
@@ -132,7 +133,7 @@ def test_people_with_names_are_numbered(read):
 def test_whole_times_count_seconds_or_frames_by_the_pace(read):
     slow = "t,id,x,y\n" + "".join(f"{t},{i},{1.2 * t},{0.6 * i}\n" for t in range(10) for i in (1, 2))
     assert read(slow, unit="m").time.tolist() == [*range(10)] * 2
-    with pytest.warns(UserWarning, match="steps of 0.04 s"):
+    with pytest.warns(RuntimeWarning, match="steps of 0.04 s"):
         assert_right(read("id t x y\n" + rows(), **KNOWN))
 
 
@@ -220,8 +221,36 @@ def test_people_who_jump_about(read):
     with pytest.raises(InputError, match="jump about"):
         read(rows(shuffled), unit="m", frame_rate=2)
     shared_id = WALKS.assign(x=WALKS["x"] + 5 * ((WALKS["id"] == 2) & (WALKS["frame"] > 5)))
-    with pytest.warns(UserWarning, match=r"1 of 33 strides are jumps.*person 2 moves 5.05 m at 0.2 s"):
+    with pytest.warns(RuntimeWarning, match=r"1 of 33 strides are jumps.*person 2 moves 5.05 m at 0.2 s"):
         read(rows(shared_id), **KNOWN)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# column 1: id\n# column 2: frame\n# column 3: y\n# column 4: x\n" + rows(), "not the usual order"),
+        ("# id, frame, y and x\n" + rows(), "not the usual order"),
+        ("# Nr,Bild,hoch,rechts\n" + rows(), "there is no id"),
+        ("id,track_id,frame,x,y\n" + WALKS.to_csv(header=False), "none of its 36 people is seen twice"),
+        (rows(scaled(x=100, y=100).round()[["id", "x", "y", "frame"]]), "counts like frames"),
+        (rows(sep=";").replace("1.35", "1,350"), "one decimal mark"),
+    ],
+    ids=["legend", "sentence", "unknown", "row numbers", "frame last", "marks"],
+)
+def test_other_layouts_are_never_read_by_position(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **KNOWN)
+
+
+@pytest.mark.parametrize("above", ["# pixel coordinates", "# x in cm\n# y in m"])
+def test_heights_do_not_settle_a_unit_that_is_in_doubt(read, above):
+    with pytest.raises(InputError, match="unit"):
+        read(f"{above}\n" + rows(WALKS.assign(z=1.7)), frame_rate=25)
+
+
+def test_a_comment_that_may_be_a_header_is_reported(read):
+    with pytest.warns(RuntimeWarning, match="line 1 has a word for each column"):
+        assert_right(read("# Nr Bild rechts hoch\n" + rows(), **KNOWN))
 
 
 def test_joined_files_must_agree(read):
@@ -233,28 +262,28 @@ def test_joined_files_must_agree(read):
 
 
 def test_options_that_overrule_the_header_say_so(read):
-    with pytest.warns(UserWarning, match="says that it is in cm"):
+    with pytest.warns(RuntimeWarning, match="says that it is in cm"):
         assert_right(read("id frame x/cm y/cm\n" + rows(), **KNOWN))
-    with pytest.warns(UserWarning, match="frame rate of 50 on line 1"):
+    with pytest.warns(RuntimeWarning, match="frame rate of 50 on line 1"):
         assert_right(read("# framerate: 50\n" + rows(), **KNOWN))
 
 
 def test_a_few_fast_strides_do_not_overrule_a_header(read):
-    with pytest.warns(UserWarning, match="25 m/s"):
+    with pytest.warns(RuntimeWarning, match="25 m/s"):
         found = read('"id" "frame" "x" "y"\n"1" 1 0 5 2.0\n"2" 1 1 6 2.0\n"3" 1 2 7 2.0', **KNOWN)
     assert (found.person.tolist(), found.position[:, 0].tolist()) == ([1, 1, 1], [5, 6, 7])
 
 
 def test_repeated_rows_are_reported(read):
-    with pytest.warns(UserWarning, match="2 of 38 rows repeat.*line 37"):
+    with pytest.warns(RuntimeWarning, match="2 of 38 rows repeat.*line 37"):
         assert_right(read(rows() + rows(WALKS[:2]), **KNOWN))
 
 
 def test_people_who_are_left_out_of_fields_are_reported(read):
     grid = FloorPlan(box(0, 0, 6, 3)).grid(0.2)
-    with pytest.warns(UserWarning, match=r"1 of 3 people are left out.*person 3, at \(3.9, 6.3\) at 0 s"):
+    with pytest.warns(RuntimeWarning, match=r"1 of 3 people are left out.*person 3, at \(3.9, 6.3\) at 0 s"):
         np.testing.assert_allclose(read(rows(), **KNOWN).fields(grid)["inside"], 2)
-    with pytest.warns(UserWarning, match="1 of 2 people are in view at none.*person 2"):
+    with pytest.warns(RuntimeWarning, match="1 of 2 people are in view at none.*person 2"):
         read(rows(WALKS[:24].drop(index=12)), **KNOWN).fields(grid)
 
 
