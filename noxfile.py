@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from pathlib import Path
 
 import nox
 
@@ -78,3 +79,60 @@ def jupedsim(session):
     """The pedestrian benchmark, with JuPedSim beside it."""
     session.install("-e", ".", "jupedsim")
     session.run("python", "benchmarks/pedestrians.py", *session.posargs)
+
+
+TWO_THREADS = """
+import platform, threading, sohx, xarray
+case = sohx.load_case("collision", {"grid.nx": 256, "grid.ny": 256, "solver": None})
+one, two = (
+    case.simulation(backend=sohx.backends.get_backend("numba", threads=n)).run(0.02, 0.01, output=f"{n}.zarr")
+    for n in (1, 2)
+)
+assert platform.machine() == "aarch64" and "sohx" in {thread.name for thread in threading.enumerate()}
+xarray.testing.assert_equal(one, two)
+print(f"Two threads equal one, bit for bit, over {int(two.steps.max())} steps on aarch64.")
+"""
+
+
+def unpack_arm64(session, root, *packages):
+    """Debian's packages and all they need, fetched by an apt with a state of its own, so without root."""
+    state = root.with_name("apt")
+    for folder in ("lists/partial", "archives/partial"):
+        (state / folder).mkdir(parents=True, exist_ok=True)
+    (state / "status").touch()
+    settings = {
+        "APT::Architecture": "arm64",
+        "APT::Architectures": "arm64",
+        "Dir::State": state,
+        "Dir::State::status": state / "status",
+        "Dir::Cache": state,
+    }
+    apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in settings.items())]
+    session.run(*apt, "update", external=True)
+    session.run(*apt, "install", "--download-only", "--no-install-recommends", *packages, external=True)
+    for package in state.glob("archives/*.deb"):
+        session.run("dpkg", "-x", package, root, external=True, log=False)
+
+
+@nox.session(default=False)
+def aarch64(session):
+    """`sohx check` and a run on two threads, on an emulated ARM. Needs Debian 12 and its qemu-user-static."""
+    qemu = shutil.which("qemu-aarch64-static") or session.error("install qemu-user-static first")
+    work = Path(session.create_tmp()).absolute() / "aarch64"
+    shutil.rmtree(work, ignore_errors=True)
+    unpack_arm64(session, work / "root", "python3.11", "libstdc++6", "zlib1g")
+    session.install("uv")
+    target = [
+        "--python-platform",
+        "aarch64-manylinux_2_28",
+        "--python-version",
+        "3.11",
+        "--only-binary=:all:",
+    ]
+    session.run("uv", "pip", "install", "-q", "--target", work / "site", *target, "-r", "pyproject.toml")
+    environment = {"PYTHONPATH": f"{Path.cwd()}:{work / 'site'}", "SOHX_CACHE_DIR": str(work / "cache")}
+    environment |= dict.fromkeys(["OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"])  # they describe the host
+    python = [qemu, "-L", work / "root", work / "root/usr/bin/python3.11"]
+    session.chdir(work)
+    session.run(*python, "-m", "sohx", "check", env=environment, external=True)
+    session.run(*python, "-c", TWO_THREADS, env=environment, external=True)

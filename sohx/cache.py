@@ -83,10 +83,3 @@ def _takes_files(folder: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def house_matplotlib() -> None:
-    """Give matplotlib a folder if it has none of its own, in which a user's settings could lie."""
-    own = [os.environ.get("XDG_CONFIG_HOME") or "~", "~/.config/matplotlib", "~/.matplotlib"]
-    if not any(os.access(os.path.expanduser(folder), os.W_OK) for folder in own):
-        lend_folder("MPLCONFIGDIR", "matplotlib")

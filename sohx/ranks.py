@@ -1,6 +1,5 @@
-"""The processes that share one grid. The only module that knows of MPI."""
+"""The processes that share one grid. Only this module and `launcher` know of MPI."""
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from sohx import machine
-from sohx.errors import InputError, RunError, SohxError
-
-_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+from sohx.errors import RunError, SohxError
+from sohx.launcher import launched_communicator
 
 Ends = Sequence[np.ndarray] | np.ndarray  # a contiguous array for the low end of a slab, and one for the high
 
@@ -145,19 +143,6 @@ def world() -> Ranks:
     """All the processes that `mpiexec` started, or this one alone."""
     global _world
     if _world is None:
-        _world = _find_world()
+        communicator = launched_communicator()
+        _world = Ranks() if communicator is None else MpiRanks(communicator)
     return _world
-
-
-def _find_world() -> Ranks:
-    sizes = [int(os.environ[name]) for name in _LAUNCHER_SIZES if os.environ.get(name, "").isdigit()]
-    if os.environ.get("SOHX_MPI") == "0" or (max(sizes, default=1) == 1 and "PMIX_RANK" not in os.environ):
-        return Ranks()
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"sohx was started by an MPI launcher, but mpi4py does not load ({error}). Install sohx with its "
-            "'mpi' extra, or set SOHX_MPI=0 to give each process a run of its own."
-        ) from error
-    return MpiRanks(MPI.COMM_WORLD.Dup()) if MPI.COMM_WORLD.Get_size() > 1 else Ranks()

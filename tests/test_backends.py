@@ -117,24 +117,24 @@ def test_a_kernel_that_branches_is_told_what_to_use():
 
 def test_the_cache_is_reused_and_survives_damage(tmp_path):
     program = (
-        "import sohx; s = sohx.Simulation(sohx.SOH(c={}), sohx.Grid(9), dict(rho=0.5, theta=1), order=1);"
-        "s.step(); print(round(s.frame()['rho'].sum(), 9))"
+        "import sohx, sys;"
+        "s = sohx.Simulation(sohx.SOH(c={}), sohx.Grid(9), dict(rho=0.5, theta=1), order=1);"
+        "s.step(); print(round(s.frame()['rho'].sum(), 9), 'numba' in sys.modules)"
     )
 
-    def run(c):
-        environment = {**os.environ, "SOHX_CACHE_DIR": str(tmp_path)}
-        assert (
-            subprocess.check_output([sys.executable, "-c", program.format(c)], env=environment).strip()
-            == b"4.5"
-        )
+    def run(c, compiles, **environment):
+        environment |= {"SOHX_CACHE_DIR": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+        command = [sys.executable, "-c", program.format(c)]
+        printed = subprocess.check_output(command, env=os.environ | environment, text=True)
+        assert printed.split() == ["4.5", str(compiles)]
         return {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
 
-    compiled = run(1.3)
-    assert compiled
-    assert run(1.7) == compiled
+    compiled = run(1.3, compiles=True)
+    assert {path.suffix for path in compiled} == {".bin"}
+    assert run(1.7, compiles=False) == compiled
     for path in compiled:
         path.write_bytes(path.read_bytes()[:100])
-    run(1.3)
+    run(1.3, compiles=True, NUMBA_DISABLE_JIT="1")
     assert all(path.stat().st_size > 100 for path in compiled)
 
 
@@ -153,7 +153,7 @@ def test_the_checks_catch_a_faulty_backend():
 
 
 LAYERS = [
-    {"errors", "validation", "variables", "ranks", "fields", "cache", "machine"},
+    {"errors", "validation", "variables", "ranks", "fields", "cache", "machine", "launcher"},
     {"backends"},
     {"grid", "pressure", "mesh", "domain"},
     {"models", "elliptic", "floorplan", "inputs", "exact"},

@@ -7,9 +7,10 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
-from sohx import __version__, validation
+from sohx import __version__, machine, validation
 from sohx.errors import InputError, RunError
 from sohx.sweeps.members import Index
 
@@ -30,9 +31,10 @@ def check_cluster(client: Any, workers: int | None) -> None:
 
 
 @contextmanager
-def connect(client: Any, workers: int | None, members: int) -> Iterator[tuple[Any, int]]:
+def connect(
+    client: Any, workers: int | None, members: int, *, on_gpus: bool = False
+) -> Iterator[tuple[Any, int]]:
     """A client, and how many threads each member may use. What was started here is stopped on leaving."""
-    from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
     if isinstance(client, Client):
@@ -40,7 +42,8 @@ def connect(client: Any, workers: int | None, members: int) -> Iterator[tuple[An
         return
     with ExitStack() as stack:
         if client is None:
-            workers = min(workers or CPU_COUNT, members)
+            cpus, gpus = max(1, int(machine.cpu_share())), _visible_gpus() if on_gpus else []
+            workers = min(workers or len(gpus) or cpus, members)
             stack.enter_context(_clean_start())
             cluster = LocalCluster(
                 n_workers=workers,
@@ -53,7 +56,9 @@ def connect(client: Any, workers: int | None, members: int) -> Iterator[tuple[An
             )
             connected = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
             connected.run(_leave_ctrl_c_to_the_driver)
-            yield connected, max(1, CPU_COUNT // workers)
+            if gpus:  # a callback, so that a worker that is started again gets its GPU back
+                connected.register_worker_callbacks(partial(_take_gpu, gpus))
+            yield connected, max(1, cpus // workers)
             return
         try:
             connected = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -62,6 +67,19 @@ def connect(client: Any, workers: int | None, members: int) -> Iterator[tuple[An
                 f"no dask scheduler answers at {client!r} ({error}). Check the address."
             ) from error
         yield stack.enter_context(connected), 1
+
+
+def _visible_gpus() -> list[str]:
+    """This process's GPUs, by the names that CUDA_VISIBLE_DEVICES knows them by."""
+    from sohx.backends.cuda.device import count_devices
+
+    count, listed = count_devices(), os.environ.get("CUDA_VISIBLE_DEVICES")
+    return [name.strip() for name in listed.split(",")][:count] if listed else list(map(str, range(count)))
+
+
+def _take_gpu(gpus: list[str], dask_worker: Any) -> None:
+    """Hide the other GPUs from a worker. A local cluster names its workers 0, 1, 2 and so on."""
+    os.environ["CUDA_VISIBLE_DEVICES"] = gpus[dask_worker.name % len(gpus)]
 
 
 def _leave_ctrl_c_to_the_driver() -> None:

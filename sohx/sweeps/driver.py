@@ -46,7 +46,7 @@ def sweep(
 
     overrides: changes to the case that all members share, as for `load_case`.
     client: a dask `Client` or a scheduler's address; by default a local cluster is started.
-    workers: the size of that local cluster; by default one worker for each core.
+    workers: the size of that local cluster; by default one worker for each core, or GPU with "cupy".
     resume: run only the members that `output` lacks.
     overwrite, progress, storage_options: as for `Simulation.run`.
     """
@@ -136,5 +136,8 @@ class _Crew:
 
 @contextmanager
 def _crew(request: Request, client: Any, workers: int | None) -> Iterator[_Crew]:
-    with Signals(world()) as signals, connect(client, workers, request.count) as (connected, threads):
+    cases = map(request.members.case, request.probes)
+    on_gpus = any(case.solver.get("backend") == "cupy" for case in cases)
+    cluster = connect(client, workers, request.count, on_gpus=on_gpus)
+    with Signals(world()) as signals, cluster as (connected, threads):
         yield _Crew(request, connected, threads, signals)

@@ -228,7 +228,7 @@ def test_a_member_that_kills_its_workers_fails_alone_and_is_tried_on_resuming(
     with pytest.warns(RuntimeWarning, match=r"(?s)1 of 3 members failed.*model\.c=1: its worker died"):
         found = sohx.sweep(case, vary, path, client=client)
     assert found.status.values.tolist() == ["failed", "done", "done"]
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=60)
     client.unregister_worker_plugin("hook")
     assert_same_as_alone(sohx.sweep(case, vary, path, client=client, resume=True).sel(c=1), case, {})
 

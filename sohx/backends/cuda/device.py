@@ -25,7 +25,7 @@ class Device:
 
     def __init__(self, number: int | None) -> None:
         self.cupy = cupy = _import_cupy()
-        count, ranks = _count_devices(cupy), world()
+        count, ranks = count_devices(), world()
         if number is not None:
             number = integer("device", number, at_least=0)
             if number >= count:
@@ -139,7 +139,8 @@ def _import_cupy() -> Any:
     return cupy
 
 
-def _count_devices(cupy: Any) -> int:
+def count_devices() -> int:
+    cupy = _import_cupy()
     try:
         count, cause = cupy.cuda.runtime.getDeviceCount(), ""
     except cupy.cuda.runtime.CUDARuntimeError as error:
