@@ -82,8 +82,8 @@ def _report_walls_outside(name: str, floor: Geometry, walls: np.ndarray) -> None
     points, wall = shapely.get_coordinates(walls, return_index=True)
     stretches = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[wall[:-1] == wall[1:]])
     astray = stretches[~shapely.intersects(inside, stretches)]
-    astray = astray[~shapely.covers(around, astray)]
-    if lost := parts_of(shapely.line_merge(shapely.MultiLineString(list(astray)))):
+    astray = parts_of(shapely.difference(astray[~shapely.covers(around, astray)], around))
+    if lost := parts_of(shapely.line_merge(shapely.MultiLineString(astray))):
         report(
             f"{name}: left out {counted(len(lost), 'wall')} outside the floor, {listed(lost, ends_of)}. "
             "Add a POLYGON for any floor that belongs there."

@@ -8,6 +8,9 @@ from sohx.floorplan.messages import counted, ends_of, listed, place_of, report
 from sohx.floorplan.shapes import LINE_THICKNESS, PRECISION, parts_of, segments_of
 
 _FACING = np.cos(np.radians(5))  # two ends that point at each other this well are the sides of a door
+_OVERSHOOT = 0.5  # m: a wall that ends this soon after meeting another may just have been drawn too long
+_NEAR_MISS = 0.05  # m: a wall that ends this close to another was meant to meet it
+_WIDEST_DOOR = 3.0  # m: ends that face each other from farther may be corners on two sides of a yard
 _PARTNERS = 32  # how many of the nearest ends are tried as the other side
 _MOST_LEFT_OUTSIDE = 0.2  # of the walls' length; with more, the outline cannot be the one that was meant
 
@@ -18,8 +21,10 @@ def enclosed_by(name: str, walls: list[Geometry]) -> Geometry:
     floor, hull = _faces(lines), lines.convex_hull
     if hull.area == 0 or floor.buffer(LINE_THICKNESS).covers(lines):
         return floor
-    bridges = _Ends(lines, floor).bridges()
-    floor = _faces(shapely.union_all([lines, *bridges], grid_size=PRECISION))
+    joints = _near_misses(lines)
+    joined = shapely.union_all([lines, *joints], grid_size=PRECISION)
+    bridges = np.concatenate([joints, _Ends(joined, _faces(joined)).bridges()])
+    floor = _faces(shapely.union_all([joined, *bridges[len(joints) :]], grid_size=PRECISION))
     outside = lines.difference(floor.buffer(LINE_THICKNESS))
     if floor.geom_type != "Polygon" or outside.length > _MOST_LEFT_OUTSIDE * lines.length:
         gained = sorted(parts_of(hull.difference(floor), 2), key=lambda part: -part.area)
@@ -46,6 +51,25 @@ def _faces(lines: Geometry) -> Geometry:
     return shapely.union_all(parts_of(shapely.polygonize(parts_of(lines))))
 
 
+def _near_misses(lines: Geometry) -> np.ndarray:
+    """Short lines from the ends of walls to other walls that they all but meet."""
+    walls = np.array(parts_of(shapely.line_merge(lines)), dtype=object)
+    tips = np.concatenate([shapely.get_point(walls, 0), shapely.get_point(walls, -1)])
+    tip, other = shapely.STRtree(walls).query(tips, "dwithin", distance=_NEAR_MISS)
+    apart = ~shapely.intersects(walls[tip % len(walls)], walls[other])
+    joints = _distinct(shapely.shortest_line(tips[tip[apart]], walls[other[apart]]))
+    # Each reaches a little through the wall, which rounding might otherwise make it miss.
+    start, stop = shapely.get_coordinates(joints).reshape(-1, 2, 2).transpose(1, 0, 2)
+    beyond = 10 * PRECISION * (stop - start) / shapely.length(joints)[:, None]
+    return shapely.linestrings(np.stack([start - beyond, start, stop, stop + beyond], axis=1))
+
+
+def _distinct(lines: np.ndarray) -> np.ndarray:
+    """Each line once, whichever way it runs."""
+    lines = shapely.normalize(lines)
+    return lines[np.unique(shapely.to_wkb(lines), return_index=True)[1]]
+
+
 class _Ends:
     """The loose ends of walls that lie outside the floor found so far, and the ways in which they point."""
 
@@ -53,33 +77,40 @@ class _Ends:
         segments = segments_of(lines)
         self._walls = shapely.STRtree(shapely.linestrings(segments))
         tips, roots = segments.reshape(-1, 2), segments[:, ::-1].reshape(-1, 2)
-        _, first, uses = np.unique(tips, axis=0, return_index=True, return_counts=True)
-        loose = first[uses == 1]
+        _, point, uses = np.unique(tips, axis=0, return_inverse=True, return_counts=True)
+        walls_at = uses[point.ravel()].reshape(-1, 2)
+        at_tip, at_root = walls_at.ravel(), walls_at[:, ::-1].ravel()
+        loose = np.flatnonzero(at_tip == 1)
         shapely.prepare(floor)
         loose = loose[~shapely.contains_xy(floor, *tips[loose].T)]
         self._tips, forwards = tips[loose], tips[loose] - roots[loose]
-        self._forwards = forwards / np.linalg.norm(forwards, axis=1, keepdims=True)
+        lengths = np.linalg.norm(forwards, axis=1)
+        self._forwards = forwards / lengths[:, None]
+        crosses, branches = at_root[loose] > 3, at_root[loose] == 3
+        self._overshoots = crosses | (branches & (lengths < _OVERSHOOT))
 
     def bridges(self) -> np.ndarray:
         """Lines that close the openings.
 
-        An end is joined to one that faces it. Failing that, it takes the shorter of two ways: to the nearest
-        other end that nothing faces, or straight on to a wall.
+        An end is joined to one that faces it. Failing that, and unless it only overshoots a wall, it takes
+        the shorter of two ways: to the nearest other such end, or straight on to a wall.
         """
         tips = self._tips
         end, other = self._pairs_in_sight(np.arange(len(tips)))
         way = tips[other] - tips[end]
-        way /= np.linalg.norm(way, axis=1, keepdims=True)
+        width = np.linalg.norm(way, axis=1)
+        way /= width[:, None]
         ahead, behind = ((way * self._forwards[index]).sum(axis=1) for index in (end, other))
         facing = (ahead > _FACING) & (behind < -_FACING)
+        at_corner = self._overshoots | np.isin(np.arange(len(tips)), end[width <= _WIDEST_DOOR])
+        facing &= (width <= _WIDEST_DOOR) | ~(at_corner[end] & at_corner[other])
         goals = self._first_partners(end[facing], other[facing])
-        single = np.flatnonzero(np.isnan(goals[:, 0]))
+        single = np.flatnonzero(np.isnan(goals[:, 0]) & ~self._overshoots)
         nearest = self._first_partners(*self._pairs_in_sight(single))
         for index in single.tolist():
             goals[index] = self._wall_ahead_or(index, nearest[index])
         spans = np.stack([tips, goals], axis=1)[~np.isnan(goals[:, 0])]
-        both_ways = shapely.normalize(shapely.linestrings(spans))
-        return both_ways[np.unique(shapely.to_wkb(both_ways), return_index=True)[1]]
+        return _distinct(shapely.linestrings(spans))
 
     def _pairs_in_sight(self, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of ends with no wall between them. Each end has its nearest partners first."""
@@ -110,11 +141,11 @@ class _Ends:
         reach = np.linalg.norm(partner - tip)
         if np.isnan(reach):
             reach = np.ptp(np.reshape(shapely.total_bounds(self._walls.geometries), (2, 2)), axis=0).sum()
-        ray = shapely.LineString([tip + LINE_THICKNESS * forward, tip + reach * forward])
+        ray = shapely.LineString([tip + PRECISION * forward, tip + reach * forward])
         met = self._walls.geometries[self._walls.query(ray, "dwithin", distance=LINE_THICKNESS / 2)]
         # A wall that the ray only grazes is met at its corner, and any other just behind its line.
         corners = shapely.get_coordinates(met)
         crossings = shapely.get_coordinates(shapely.intersection(met, ray)) + 10 * PRECISION * forward
         grazed = corners[shapely.dwithin(ray, shapely.points(corners), LINE_THICKNESS / 2)]
-        hits = np.concatenate([grazed, crossings])
+        hits = np.concatenate([grazed[(grazed - tip) @ forward > PRECISION], crossings])
         return hits[np.argmin((hits - tip) @ forward)] if len(hits) else partner

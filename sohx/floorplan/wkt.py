@@ -21,12 +21,13 @@ _KEYWORD = re.compile(
 _BRACKET_OR_COMMENT = re.compile(rf"[()]|{_COMMENT.pattern}")
 # Of the text before a shape on its line. In "Wall #1:" and "#1:" the mark is a part of the label.
 _COMMENTS_OUT = re.compile(rf"""(?:SRID=\d+|[ \t,;"'])*+(?!#\d+\b){_MARK}""")
-_MAY_COMMENT_OUT = re.compile(r"(?<!\S)(?:#|//)(?! ?\d)")
+_MAY_COMMENT_OUT = re.compile(r"(?<!\S)(?:#|//)(?! ?\d)|^\s*+(?:%|/\*|<!--)")
 _NUMBER = r"[-+]?[.\d]++(?:e[-+]?\d++)?"
 _OPENS_SHAPE = re.compile(rf"\(\s*+{_NUMBER}\s++{_NUMBER}", re.IGNORECASE)
 _CORNERS = re.compile(
     rf"{_OPENS_SHAPE.pattern}|(?<![\w.]){_NUMBER}[ \t]++{_NUMBER}\s*+,\s*+{_NUMBER}[ \t]++{_NUMBER}"
-    rf"|[(\[]\s*+{_NUMBER}(?:[\s,;()\[\]]++{_NUMBER}){{3}}",
+    rf"|[(\[]\s*+{_NUMBER}(?:[\s,;()\[\]]++{_NUMBER}){{3}}"
+    rf"|^\s*+{_NUMBER}(?:[\s,;]++{_NUMBER})++[\s,;]*+$|\b0[01][0-9a-f]{{40}}",  # a row of numbers, or WKB
     re.IGNORECASE,
 )
 
@@ -46,8 +47,8 @@ def read_wkt(name: str, text: str) -> list[Geometry]:
         )
     if lines := scanner.doubtful:
         report(
-            f"{name}: read the shape after a comment mark on {counted(len(lines), 'line')} (line "
-            f"{listed(lines, str)}), since a label comes first. To leave it out, begin the line with #."
+            f"{name}: read the shape after what may be a comment mark on {counted(len(lines), 'line')} (line "
+            f"{listed(lines, str)}). To leave it out, begin the line with #."
         )
     return shapes
 

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 OUTLINE = "(0 0, 12 0, 12 5, 0 5, 0 0)"
 ROOM = f"POLYGON ({OUTLINE})"
 WALL = "LINESTRING (8 0, 8 4)"
+U_SHAPE = np.array([(0, 0), (20, 0), (20, 15), (15, 15), (15, 5), (5, 5), (5, 15), (0, 15), (0, 0)])
 
 
 def read(tmp_path, text):
@@ -46,6 +47,8 @@ def test_a_label_or_a_remark_does_not_hide_a_wall(tmp_path, line):
     [
         *(f"{mark}{WALL}" for mark in ("# ", "#", "  -- ", "// old: ", "# Wall #1: ")),
         "LINESTRING 8 0, 8 4",
+        "8,0,8,4",
+        shapely.from_wkt(WALL).wkb_hex,
         "wall = [(8, 0), (8, 4)]",
         f"GEOMETRYCOLLECTION (LINESTRING (1 1, 1 2) # , {WALL}\n)",
     ],
@@ -55,9 +58,10 @@ def test_coordinates_that_are_passed_over_are_reported(tmp_path, line):
         assert not has_wall(read(tmp_path, f"{ROOM}\n\n{line}\n{line}"))
 
 
-def test_a_shape_that_may_be_commented_out_is_reported(tmp_path):
-    with pytest.warns(RuntimeWarning, match=r"read the shape after a comment mark on 1 line \(line 2\)"):
-        assert has_wall(read(tmp_path, f"{ROOM}\nscreen # was {WALL}"))
+@pytest.mark.parametrize("label", ["screen # was", "%", "/*"])
+def test_a_shape_that_may_be_commented_out_is_reported(tmp_path, label):
+    with pytest.warns(RuntimeWarning, match=r"read the shape after .* mark on 1 line \(line 2\)"):
+        assert has_wall(read(tmp_path, f"{ROOM}\n{label} {WALL}"))
 
 
 @pytest.mark.parametrize("left", [12, 15])
@@ -81,7 +85,7 @@ def test_a_ring_outside_the_outline_is_refused(left):
         ("POLYGON ((0 0, 8 0, 8 4, 8 0, 12 0, 12 5, 0 5))", r"1 edge of no thickness.*\(8, 4\)", 60),
         (f"POLYGON ({OUTLINE}, (9 1, 11 1, 11 3, 9 3)) {box(8, 0, 14, 5)}", r"1 obstacle, at \(10, 2\)", 70),
         (f"{ROOM} MULTIPOINT (1 1, 2 3)", r"2 points, at \(1, 1\), \(2, 3\)", 60),
-        (f"{ROOM} LINESTRING (12 0, 15 0, 15 5, 12 5)", r"1 wall outside.*\(12, 0\) to \(12, 5\)", 60),
+        (f"{ROOM} LINESTRING (12 0, 15 0, 15 5, 12 5)", r"1 wall outside.*\(12.05, 0\) to \(12.05, 5\)", 60),
         (f"LINESTRING {OUTLINE} LINESTRING (20 0, 20 1)", r"1 wall outside.*\(20, 0\) to \(20, 1\)", 60),
         (f"{ROOM} POLYGON Z ((12 0 3, 13 0 3, 13 5 0, 12 5 0))", r"z = 0 at \(13, 5\) to 3 at", 65),
         (f"{ROOM} {box(13, 0, 13.2, 5)}", r"left out 1 m² in 1 nook, at \(13.1, 2.5\)", 60),
@@ -132,12 +136,26 @@ def test_doors_on_a_courtyard_do_not_make_it_floor():
         ("(20 5, 20 0, 0 0, 0 20, 5 20, 5 0), (20 5, 7 5)", 175),
         ("(0 0, 10 0, 10 10), (0 2, 8 2, 8 10)", 36),
         ("(0 5, 5 5, 5 1, 7 1, 7 5, 9 5), (0 -5, 5 -5, 5 -1, 7 -1, 7 -5, 9 -5)", 74),
+        ("(0 0, 20 0, 20 5, 5 5, 5 20, 0 20, 0 0.0004)", 175),
     ],
-    ids=["door in the corner", "offset", "door beside a wall", "open corridor", "bottleneck"],
+    ids=["door in the corner", "offset", "door beside a wall", "open corridor", "bottleneck", "crack"],
 )
 def test_openings_of_other_kinds_are_closed(walls, area):
     with pytest.warns(RuntimeWarning, match="opening"):
         assert FloorPlan(f"MULTILINESTRING ({walls})").floor.area == pytest.approx(area, abs=0.03)
+
+
+@pytest.mark.parametrize("angle", [0, 31])
+@pytest.mark.parametrize(
+    ("before", "after"), [(0.1, 0.1), (1, 1), (0, 0.3), (-0.0004, 0.2), (-0.01, -0.01), (-1, -1)]
+)
+def test_walls_that_overshoot_or_miss_their_corners_keep_their_floor(before, after, angle):
+    ways = np.sign(np.diff(U_SHAPE, axis=0))
+    walls = np.stack([U_SHAPE[:-1] - before * ways, U_SHAPE[1:] + after * ways], axis=1)
+    with pytest.warns(RuntimeWarning, match="walls outside|openings"):
+        plan = FloorPlan(affinity.rotate(shapely.multilinestrings(walls), angle))
+    # A corner that is missed is cut off: six outer ones lose a triangle, and two inner ones gain one.
+    assert plan.floor.area == pytest.approx(200 - 2 * min(after, 0) ** 2, abs=0.05)
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -147,10 +165,9 @@ def test_openings_of_other_kinds_are_closed(walls, area):
     doors=st.dictionaries(st.integers(0, 7), st.floats(0.3, 3), min_size=1),
 )
 def test_an_outline_with_doors_keeps_its_floor_at_any_angle(angle, offset, doors):
-    corners = np.array([(0, 0), (20, 0), (20, 15), (15, 15), (15, 5), (5, 5), (5, 15), (0, 15), (0, 0)])
     walls = [LineString([(10, 0), (10, 4)]), LineString([(1, 10), (4, 10)])]
     for index in range(8):
-        side = LineString(corners[index : index + 2])
+        side = LineString(U_SHAPE[index : index + 2])
         spans = [(0, 1), (1 + doors[index], side.length)] if index in doors else [(0, side.length)]
         walls += [substring(side, *span) for span in spans]
     drawing = affinity.translate(affinity.rotate(shapely.MultiLineString(walls), angle), offset, offset)
