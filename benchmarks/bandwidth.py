@@ -50,7 +50,10 @@ def hot_loops():
         run = whole(operation)
         if not isinstance(operation, Launch) or operation.layout.nx != 2048:
             return run
-        home, size = operation.kernel.__module__.split(".")[1:], bytes_moved(operation)
+        home, size = (
+            getattr(operation.kernel, "func", operation.kernel).__module__.split(".")[1:],
+            bytes_moved(operation),
+        )
         entry = log[
             "transport and correction"
             if home[:1] != ["elliptic"]

@@ -13,6 +13,9 @@ from sohx.fields import Points, digest, row_digests
 from sohx.grid import SIDES, Grid
 from sohx.mesh import Edge, Edges, Mesh, folded
 from sohx.ranks import Ranks
+from sohx.stencils.calculus import Cells
+from sohx.stencils.notation import read
+from sohx.stencils.parts import Vector
 
 FEWEST_ROWS = 4  # of a rank: the widest stencil, coarsened once
 _LARGEST_BLOCK, _BLOCKS_PER_RANK = 128, 16
@@ -46,6 +49,14 @@ class Domain(Mesh):
         self.apertures: tuple[Field, ...] | None = None
         if grid.is_cut:
             self._place_geometry()
+        self.outflow_signs = {
+            axis: self._outflow_signs(axis) for axis in self.axes if "outflow" in self.kinds[axis]
+        }
+
+    def cells(self, cell: Cell) -> Cells:
+        """The grid as a formula sees it."""
+        aperture = Vector(*(*(self.apertures or ()), 1.0, 1.0)[:2])
+        return Cells(self.spacing, read(cell, aperture), read(cell, self.volume or 1.0), self.grid.is_cut)
 
     def edges(
         self, component: int | None = None, *, inflow: Mapping[str, np.ndarray] | None = None, **others: Any
@@ -91,11 +102,11 @@ class Domain(Mesh):
         end = slice(0, 1) if side in ("left", "bottom") else slice(-1, None)
         return self.grid.points(self.rows, end) if side in SIDES[X] else self.grid.points(end)
 
-    def line_at(self, side: str, *, faces: bool = False) -> Region | None:
-        """The ghost cells beyond a side, or those that own its faces; None if this rank has none."""
+    def line_at(self, side: str) -> Region | None:
+        """The ghost cells beyond a side; None if this rank has none."""
         axis, end = next((axis, pair.index(side)) for axis, pair in enumerate(SIDES) if side in pair)
         ny, nx = self.points.shape
-        index = (nx, ny)[axis] if end else -1 + faces
+        index = (nx, ny)[axis] if end else -1
         if axis == X:
             return Region(0, ny, index, index + 1)
         held = self.rows.stop == self.grid.ny if end else self.rows.start == 0
@@ -121,6 +132,11 @@ class Domain(Mesh):
             return np.arange(1)
         start, stop = (0, self.grid.nx) if axis == X else (self.rows.start, self.rows.stop)
         return np.arange(start - GHOSTS - extra, stop + GHOSTS)
+
+    def _outflow_signs(self, axis: int) -> Field:
+        faces, (low, high) = self.padded_indices(axis), (kind == "outflow" for kind in self.kinds[axis])
+        signs = 1.0 * (high & (faces == self.sizes[axis])) - (low & (faces == 0))
+        return self.padded(np.broadcast_to(signs[:, None] if axis else signs, self.region(GHOSTS).shape))
 
     def _place_geometry(self) -> None:
         grid, periodic = self.grid, (*self.periodic, True)

@@ -3,27 +3,34 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from sohx.backends import Backend
-from sohx.backends.operations import Cell, Exchange, Fill, GhostLine, Launch, Operation
+from sohx.backends.operations import Cell, Exchange, Fill, GhostLine, Launch, Operation, Operations
 from sohx.backends.storage import GHOSTS, Field, Region, Total, X, Y
 from sohx.ranks import Ranks
+from sohx.stencils.planner import plan
+from sohx.stencils.recording import Margin
+from sohx.stencils.untraced import run_untraced
+
+WHOLE_HALO = Margin(GHOSTS, GHOSTS, GHOSTS, GHOSTS)
+NEIGHBOURS = Margin(1, 1, 1, 1)
+FACES = Margin(right=1, above=1)  # the cells that own the faces of the grid's cells
 
 
 @dataclass(frozen=True, eq=False)
 class Edge:
-    """The ghost cells of a side that is not periodic: clip(factor · cells, low, high) + given.
+    """The ghost cells of a side that is not periodic: min(factor · cells, high) + given.
 
     The cells are the mirror image, or else the last cell repeated.
     """
 
     mirror: bool = True
     factor: float = 1.0
-    low: float = -math.inf
     high: float = math.inf
     given: np.ndarray | None = None
 
@@ -68,8 +75,16 @@ class Mesh:
 
     def region(self, low: int, high: int | None = None) -> Region:
         """This rank's cells, with `low` ghost lines before and `high` after them along each axis."""
-        high, tall = low if high is None else high, Y in self.axes
-        return Region(-low * tall, self.layout.ny + high * tall, -low, self.layout.nx + high)
+        return self.around(Margin(*(low, low if high is None else high) * 2))
+
+    def around(self, margin: Margin) -> Region:
+        """This rank's cells and a margin. A 1D grid has none along y."""
+        ny, nx, tall = self.layout.ny, self.layout.nx, Y in self.axes
+        return Region(-margin.below * tall, ny + margin.above * tall, -margin.left, nx + margin.right)
+
+    def steps(self, formula: Callable[[Any], None]) -> Operations:
+        """The steps that carry out `formula(evaluation)`, which works on whole fields."""
+        return plan(formula, self) if self.backend.traces else partial(run_untraced, formula, self)
 
     def launch(
         self, kernel: Callable[[Cell], None], region: Region | None = None, *, tiles: Field | None = None
@@ -83,10 +98,16 @@ class Mesh:
         steps: list[Operation] = [fill for fill in fills if fill.lines]
         return [*steps, self._exchange(list(fields), width)] if self.ranks.size > 1 else steps
 
-    def fill_sides(self, fields: Mapping[Field, Edges], width: int) -> list[Operation]:
-        """As `fill`, but only beyond the sides that have an `Edge`."""
-        fills = [Fill(field, self._lines(edges, width, wrap=False)) for field, edges in fields.items()]
-        return [fill for fill in fills if fill.lines]
+    def mirror(self, fields: Mapping[Field, Edges], width: int) -> list[Operation]:
+        """As `fill`, but only beyond the sides that mirror."""
+        lines = {
+            field: self._lines(self.mirrors(edges), width, wrap=False) for field, edges in fields.items()
+        }
+        return [Fill(field, found) for field, found in lines.items() if found]
+
+    @staticmethod
+    def mirrors(edges: Edges) -> Edges:
+        return [[edge if edge and edge.mirror else None for edge in pair] for pair in edges]
 
     def combine(self, *totals: Total) -> list[Operation]:
         """The steps that turn totals of one bank, each over a rank's cells, into totals over the grid."""
@@ -115,9 +136,7 @@ class Mesh:
                 elif (edge := edges[axis][end]) is not None:
                     for ghost in ghosts:
                         source = int(folded(ghost, n, False)) if edge.mirror else end * (n - 1)
-                        lines.append(
-                            GhostLine(axis, ghost, source, edge.factor, edge.low, edge.high, edge.given)
-                        )
+                        lines.append(GhostLine(axis, ghost, source, edge.factor, edge.high, edge.given))
         return tuple(lines)
 
     def _neighbour(self, end: int) -> int | None:

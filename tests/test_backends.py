@@ -154,7 +154,7 @@ def test_the_checks_catch_a_faulty_backend():
 
 LAYERS = [
     {"errors", "validation", "variables", "ranks", "fields", "cache", "machine", "launcher"},
-    {"backends"},
+    {"backends", "stencils"},
     {"grid", "pressure", "mesh", "domain"},
     {"models", "elliptic", "floorplan", "inputs", "exact"},
     {"schemes"},

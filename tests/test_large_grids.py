@@ -7,7 +7,9 @@ from stepping_tools import stepped
 import sohx
 from sohx.backends import get_backend
 from sohx.backends.native.chains import Pass
+from sohx.backends.operations import Launch, flatten
 from sohx.backends.storage import TILE
+from sohx.backends.tracing import Trace
 from sohx.elliptic.focus import Focus, Tiles
 from sohx.mesh import Mesh
 from sohx.ranks import Ranks
@@ -65,7 +67,7 @@ def test_skipping_tiles_changes_neither_the_result_nor_the_iterations(name, monk
     grid, options = SETUPS[name]
     simulation = herds(grid, **options)
     skipping = stepped(simulation, 25)
-    assert 0 < simulation.backend.read(simulation._scheme.solver.focus.active).mean() < 0.5
+    assert 0 < simulation.backend.read(simulation._integrator.pressure.solver.focus.active).mean() < 0.5
     monkeypatch.setattr(Focus, "pays", lambda mesh: False)
     whole = stepped(herds(grid, **options), 25)
     for key in ("rho", "omega_x", "omega_y"):
@@ -106,12 +108,14 @@ def test_chained_loops_give_the_bits_of_separate_ones(name, threads, monkeypatch
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle"])
 def test_stored_slopes_give_the_bits_of_recomputed_ones(name, threads):
-    model, frames = sohx.SOH(c=0.8, pressure=sohx.Pressure(epsilon=0, gamma=1, kappa=1)), []
+    model, frames, counts = sohx.SOH(c=0.8, pressure=sohx.Pressure(epsilon=0, gamma=1, kappa=1)), [], []
     start = {"rho": lambda x, y: 0.5 + 0.3 * np.sin(40 * x * y), "theta": lambda x, y: 9 * x + 20 * y}
     for stored in (True, False):
         backend = get_backend("numba", threads=threads)
         backend.chains_loops = stored
         simulation = sohx.Simulation(model, SETUPS[name][0], start, backend=backend)
-        assert bool(simulation._scheme._transport._stored_slopes) == stored
+        launches = flatten(simulation._domain.steps(simulation._integrator._formula))
+        counts.append(sum(len(Trace(step).stores) for step in launches if isinstance(step, Launch)))
         frames.append(stepped(simulation, 6))
+    assert counts[0] == counts[1] + 6  # of ρ, u and v along both axes
     np.testing.assert_equal(*frames)

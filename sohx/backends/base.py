@@ -18,6 +18,7 @@ class Backend:
 
     name: str
     xp: Any
+    traces = True  # if not, formulas run as they are written, with no plan
     compiles = False  # if so, recomputing a value is cheaper than a pass that stores it
     chains_loops = False  # if so, what one launch stores for the next need not leave the cache
     skips_tiles = False  # whether it knows `Launch.tiles` and `Cell.mark`

@@ -14,6 +14,8 @@ from sohx.backends.storage import Field, Parameter, Total
 class ArrayApiBackend(Backend):
     """Kernels as whole-array operations of `namespace`, such as array_api_strict. Nothing is traced."""
 
+    traces = False
+
     def __init__(self, namespace: Any) -> None:
         self.xp, self.name = namespace, namespace.__name__
 
@@ -62,8 +64,8 @@ class ArrayApiBackend(Backend):
 
         def fill() -> None:
             values = field.data[source] if line.factor == 1 else line.factor * field.data[source]
-            if line.clips:
-                values = xp.minimum(xp.maximum(values, line.low), line.high)
+            if line.high < np.inf:
+                values = xp.minimum(values, line.high)
             field.data[ghost] = values if given is None else values + given
 
         return fill
@@ -81,8 +83,7 @@ class _Run(Evaluator):
         return flat[source] if isinstance(source, slice) else self.xp.take(flat, self.xp.asarray(source))
 
     def scalar(self, source: Parameter | Total) -> Any:
-        value = source.value if isinstance(source, Parameter) else float(source.bank.data[source.index])
-        return self.xp.asarray(value, dtype=self.dtype)
+        return self.xp.asarray(source.value, dtype=self.dtype)
 
     def cells(self, value: Any) -> Any:
         """A copy of the entries of a run that belong to the region, as (y, x)."""

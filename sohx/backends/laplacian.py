@@ -27,17 +27,15 @@ class Laplacian:
         for axis, scale in enumerate(self.scales):
             below, above = cell.shift(axis, -self.reach), cell.shift(axis, self.reach)
             for owner, other in ((cell, below), (above, above)):
-                found.append(
-                    (scale if self.links is None else _scaled(scale, owner[self.links[axis]]), other)
-                )
+                found.append((scale if self.links is None else scale * owner[self.links[axis]], other))
         return found
 
     def diagonal(self, cell: Cell) -> Any:
-        return sum_of([weight for weight, _ in self.neighbours(cell)])
+        return sum(weight for weight, _ in self.neighbours(cell))
 
     def apply(self, cell: Cell, u: Field | Inline) -> Any:
         # Differences first: a large constant in u then costs no digits.
-        return sum_of([_scaled(weight, cell[u] - other[u]) for weight, other in self.neighbours(cell)])
+        return sum(weight * (cell[u] - other[u]) for weight, other in self.neighbours(cell))
 
     def diagonals(self, links: list[np.ndarray]) -> tuple[np.ndarray, list[int]]:
         """Data and offsets of the DIA matrix that acts on a flattened field, given the padded links."""
@@ -50,12 +48,3 @@ class Laplacian:
             data += [-lower, -upper]
             offsets += [step, -step]
         return np.array(data), offsets
-
-
-def _scaled(weight: Any, value: Any) -> Any:
-    return value if isinstance(weight, float) and weight == 1 else weight * value
-
-
-def sum_of(terms: list[Any]) -> Any:
-    """The sum of some terms, without the pass over an array that starting from 0 costs."""
-    return sum(terms[1:], terms[0])

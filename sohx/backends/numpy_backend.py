@@ -16,6 +16,8 @@ from sohx.backends.ufuncs import Buffers, Replay
 class NumpyBackend(ArrayApiBackend):
     """Needs no compiler. One object serves one Python thread at a time, as its kernels share scratch."""
 
+    traces = True
+
     def __init__(self) -> None:
         super().__init__(array_api_compat.numpy)
         self.name = "numpy"
@@ -38,7 +40,7 @@ class NumpyBackend(ArrayApiBackend):
     def _fillers(self, fill: Fill) -> list[Program]:
         """Where all lines are plain copies, as in the solver, they are one gather."""
         field = fill.field
-        if not all(line.factor == 1 and line.given is None and not line.clips for line in fill.lines):
+        if not all(line.factor == 1 and line.given is None and line.high == np.inf for line in fill.lines):
             return super()._fillers(fill)
         cells = np.arange(field.data.size)
         origins = Field(field.layout, cells.dtype, cells.reshape(field.layout.shape).copy())

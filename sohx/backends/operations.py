@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -58,31 +58,31 @@ class Cell:
     Stores take effect when the kernel ends. A kernel must not store to a field that it reads at another cell.
     """
 
-    __slots__ = ("_evaluator", "_position", "xp")
+    __slots__ = ("_position", "evaluator", "xp")
 
     def __init__(self, evaluator: Evaluator, position: Position = HERE) -> None:
-        self._evaluator, self._position, self.xp = evaluator, position, evaluator.xp
+        self.evaluator, self._position, self.xp = evaluator, position, evaluator.xp
 
     def shift(self, axis: int, by: int) -> "Cell":
         """The cell `by` cells further along an axis (0 is x)."""
         kind, reach, offset = self._position[axis]
         moved = Index(kind, reach, offset + by)
-        return Cell(self._evaluator, (self._position[0], moved) if axis else (moved, self._position[1]))
+        return Cell(self.evaluator, (self._position[0], moved) if axis else (moved, self._position[1]))
 
     def at(self, position: Position) -> "Cell":
         """A cell of a finer or coarser grid."""
-        return Cell(self._evaluator, position)
+        return Cell(self.evaluator, position)
 
     def __getitem__(self, source: Field | Inline | Parameter | Total) -> Any:
-        known = self._evaluator.known
+        known = self.evaluator.known
         key = (source.formula if isinstance(source, Inline) else source, self._position)
         if key not in known:
             if isinstance(source, Field):
-                known[key] = self._evaluator.load(source, self._position)
+                known[key] = self.evaluator.load(source, self._position)
             elif isinstance(source, Inline):
                 known[key] = source.formula(self)
             else:
-                known[key] = self._evaluator.scalar(source)
+                known[key] = self.evaluator.scalar(source)
         if isinstance(source, Inline) and source.index is not None:
             return known[key][source.index]
         return known[key]
@@ -90,22 +90,23 @@ class Cell:
     def __setitem__(self, field: Field, value: Any) -> None:
         if self._position != HERE:
             raise ValueError("a kernel can store only to its own cell")
-        self._evaluator.stores[field] = value
+        self.evaluator.stores[field] = value
 
     def reduce(self, total: Total, value: Any) -> None:
         """Make `total` the sum or maximum of `value` over the launch."""
-        self._evaluator.reductions[total] = value
+        self.evaluator.reductions[total] = value
 
     def mark(self, tiles: Field, condition: Any) -> None:
         """Set to 1, in a map of tiles, each tile in which `condition` holds for some cell."""
-        self._evaluator.marks[tiles] = condition
+        self.evaluator.marks[tiles] = condition
 
 
 @dataclass(frozen=True, eq=False)
 class Launch:
     """Run `kernel(cell)` over a region, or over the `tiles` of it that are set in a map.
 
-    Parameters and totals are read in `dtype`.
+    Parameters and totals are read in `dtype`. No later step needs what the `last_reads` hold, so it may
+    never reach memory.
     """
 
     kernel: Callable[[Cell], None]
@@ -115,15 +116,10 @@ class Launch:
     tiles: Field | None = None
     last_reads: tuple[Field, ...] = ()
 
-    def last_to_read(self, *groups: Iterable[Field | Inline]) -> "Launch":
-        """Promise that no later step needs what these fields hold, so it may never reach memory."""
-        fields = tuple(field for group in groups for field in group if isinstance(field, Field))
-        return replace(self, last_reads=fields)
-
 
 @dataclass(frozen=True, eq=False)
 class GhostLine:
-    """A ghost column (axis 0) or row (axis 1) := clip(factor · a line of cells, low, high) + given.
+    """A ghost column (axis 0) or row (axis 1) := min(factor · a line of cells, high) + given.
 
     A column spans the rows of cells. A row spans the ghost columns too, which fills the corners.
     """
@@ -132,13 +128,8 @@ class GhostLine:
     ghost: int
     source: int
     factor: float = 1.0
-    low: float = -math.inf
     high: float = math.inf
     given: np.ndarray | None = None
-
-    @property
-    def clips(self) -> bool:
-        return math.isfinite(self.low) or math.isfinite(self.high)
 
 
 @dataclass(frozen=True, eq=False)

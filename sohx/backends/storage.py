@@ -105,3 +105,7 @@ class Total:
     bank: Totals
     index: int
     kind: Literal["sum", "max"]
+
+    @property
+    def value(self) -> float:
+        return float(self.bank.data[self.index])

@@ -30,7 +30,7 @@ class Node:
 
     __array_ufunc__ = None  # makes NumPy scalars defer to the reflected operators
 
-    def __init__(self, trace: "Trace", op: str, args: tuple["Node", ...], dtype: str, detail: Any) -> None:
+    def __init__(self, trace: Any, op: str, args: tuple["Node", ...], dtype: str, detail: Any) -> None:
         self.trace, self.op, self.args, self.dtype, self.detail = trace, op, args, dtype, detail
         self.number = len(trace.made)
         self.uniform: bool = op != "load" and all(arg.uniform for arg in args)
@@ -76,7 +76,7 @@ class _Namespace:
     float32, float64, inf, pi = "float32", "float64", math.inf, math.pi
     _BINARY: ClassVar = {"maximum": "max", "minimum": "min", "logical_and": "and", "logical_or": "or"}
 
-    def __init__(self, trace: "Trace") -> None:
+    def __init__(self, trace: "Graph") -> None:
         self._trace = trace
 
     def __getattr__(self, name: str) -> Any:
@@ -117,46 +117,17 @@ class _Namespace:
         return abs(x) < math.inf
 
 
-class Trace(Evaluator):
-    """A kernel, run once on symbols. Equal subexpressions are one node.
+class Graph(Evaluator):
+    """Operations on symbols. Equal subexpressions are one node.
 
-    `nodes` lists what the stores and reductions need, each after its arguments. "max" and "min" return a NaN
-    in their first argument; "cast" converts to the node's dtype.
+    "max" and "min" return a NaN in their first argument; "cast" converts to the node's dtype.
     """
 
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, dtype: str) -> None:
         super().__init__()
-        self.xp, self.dtype = _Namespace(self), launch.dtype.name
+        self.xp, self.dtype = _Namespace(self), dtype
         self.made: dict[Any, Node] = {}
-        self.fields: list[Field] = []
-        self.scalars: list[Parameter | Total] = []
         self.constants: list[float] = []
-        launch.kernel(Cell(self))
-        self.stores = {field: self.typed(value, field.dtype.name) for field, value in self.stores.items()}
-        self.reductions = {
-            total: value if isinstance(value, Node) else self.typed(value, self.dtype)
-            for total, value in self.reductions.items()
-        }
-        self.tiles = launch.tiles
-        self.tile_maps = [*self.marks, *([self.tiles] if self.tiles else [])]
-        for field in (*self.stores, *self.tile_maps):
-            self.field_number(field)
-        self.nodes = self._needed()
-        for node in self.nodes:
-            if node.op == "load" and node.detail[1] != HERE and self.fields[node.detail[0]] in self.stores:
-                raise ValueError(f"{launch.kernel!r} stores to a field that it reads at another cell")
-
-    def load(self, field: Field, position: Position) -> Node:
-        return self.node("load", (), field.dtype.name, (self.field_number(field), position))
-
-    def scalar(self, source: Parameter | Total) -> Node:
-        return self.typed(self.node("scalar", (), "float64", _numbered(self.scalars, source)), self.dtype)
-
-    def loaded(self) -> set[Field]:
-        return {self.fields[node.detail[0]] for node in self.nodes if node.op == "load"}
-
-    def field_number(self, field: Field) -> int:
-        return _numbered(self.fields, field)
 
     def node(self, op: str, args: tuple[Node, ...], dtype: str, detail: Any = None) -> Node:
         key = (op, dtype, detail, *(arg.number for arg in args))
@@ -185,6 +156,41 @@ class Trace(Evaluator):
         if a.op == "literal" and a.detail == neutral and op in ("add", "mul"):
             return b
         return self.node(op, (a, b), "bool" if op in _COMPARISONS else a.dtype)
+
+
+class Trace(Graph):
+    """A kernel, run once. `nodes` lists what its stores and reductions need, each after its arguments."""
+
+    def __init__(self, launch: Launch) -> None:
+        super().__init__(launch.dtype.name)
+        self.fields: list[Field] = []
+        self.scalars: list[Parameter | Total] = []
+        launch.kernel(Cell(self))
+        self.stores = {field: self.typed(value, field.dtype.name) for field, value in self.stores.items()}
+        self.reductions = {
+            total: value if isinstance(value, Node) else self.typed(value, self.dtype)
+            for total, value in self.reductions.items()
+        }
+        self.tiles = launch.tiles
+        self.tile_maps = [*self.marks, *([self.tiles] if self.tiles else [])]
+        for field in (*self.stores, *self.tile_maps):
+            self.field_number(field)
+        self.nodes = self._needed()
+        for node in self.nodes:
+            if node.op == "load" and node.detail[1] != HERE and self.fields[node.detail[0]] in self.stores:
+                raise ValueError(f"{launch.kernel!r} stores to a field that it reads at another cell")
+
+    def load(self, field: Field, position: Position) -> Node:
+        return self.node("load", (), field.dtype.name, (self.field_number(field), position))
+
+    def scalar(self, source: Parameter | Total) -> Node:
+        return self.typed(self.node("scalar", (), "float64", _numbered(self.scalars, source)), self.dtype)
+
+    def loaded(self) -> set[Field]:
+        return {self.fields[node.detail[0]] for node in self.nodes if node.op == "load"}
+
+    def field_number(self, field: Field) -> int:
+        return _numbered(self.fields, field)
 
     def _needed(self) -> list[Node]:
         wanted = {

@@ -10,7 +10,6 @@ import numpy as np
 
 from sohx.backends.blocks import Block, blocks_of, store_total
 from sohx.backends.operations import Launch
-from sohx.backends.storage import Parameter
 from sohx.backends.tracing import UNARY_FUNCTIONS, Node, Trace
 
 Instruction = tuple[Callable[..., Any], tuple[int, ...]]  # a function, and its registers: the result last
@@ -118,7 +117,7 @@ class Replay:
     def __call__(self) -> None:
         trace = self.trace
         for box, source in self._inputs:
-            box[()] = source.value if isinstance(source, Parameter) else source.bank.data[source.index]
+            box[()] = source.value
         for function, numbers in self.uniform:
             function(*[self.scalars[number] for number in numbers])
         flats = [field.data.reshape(-1) for field in trace.fields]

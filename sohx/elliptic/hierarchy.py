@@ -6,7 +6,7 @@ import numpy as np
 
 from sohx.backends.laplacian import Laplacian
 from sohx.backends.operations import Index, Position
-from sohx.backends.storage import Field, Region, X, Y
+from sohx.backends.storage import GHOSTS, Field, Region, X, Y
 from sohx.domain import Domain
 from sohx.mesh import Edge, Edges, Mesh
 from sohx.ranks import Ranks
@@ -62,9 +62,13 @@ def build_tiers(domain: Domain, reach: int) -> list[Tier]:
     edges = [[None if kind in ("inflow", "outflow") else Edge() for kind in kinds] for kinds in domain.kinds]
     mesh = Mesh(domain.backend, domain.ranks, LINEAR_DTYPE, domain.grid.nx, domain.cuts, domain.periodic)
     links = [_finest_links(domain, axis, reach, strengths[axis]) for axis in mesh.axes]
-    operator = (
-        _operator(mesh, links, reach) if domain.grid.is_cut else Laplacian(None, tuple(strengths), reach)
-    )
+    operator = Laplacian(None, tuple(strengths), reach)
+    if domain.apertures is not None:
+        # The scheme moves mass by these weights, from ghost cells too.
+        fields, whole = tuple(mesh.field() for _ in mesh.axes), mesh.region(GHOSTS)
+        for field, aperture, strength in zip(fields, domain.apertures, strengths, strict=True):
+            mesh.backend.write(field, strength * mesh.backend.read(aperture, whole), whole)
+        operator = Laplacian(fields, (1.0,) * len(fields), reach)
     tiers = [Tier(mesh, operator, edges, 1.0)]
 
     while long_axes := [axis for axis in mesh.axes if mesh.sizes[axis] > reach]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from sohx.backends.laplacian import sum_of
 from sohx.backends.operations import Cell, Launch, Operations
 from sohx.backends.storage import Field, Inline, Region
 from sohx.elliptic.focus import Tiles
@@ -155,7 +154,7 @@ class Multigrid:
         assert coarsening is not None
 
         def added(cell: Cell) -> Any:
-            return sum_of([cell.at(child)[source] for child in coarsening.children()])
+            return sum(cell.at(child)[source] for child in coarsening.children())
 
         if slab is None or part is None:
             return coarse.launch(lambda cell: take(cell, added(cell)))

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sohx.backends.base import Program
-from sohx.backends.laplacian import sum_of
 from sohx.backends.operations import Cell, Operations
 from sohx.backends.storage import GHOSTS, Field, Parameter
 from sohx.domain import Domain
@@ -141,8 +140,8 @@ class PressureSolver:
         k = cell[self.k] / self.domain.open_volume(cell)
         # Weights are scaled before they are added: a sum in their own single precision would not balance.
         around = [(k * weight, other[self.trial]) for weight, other in self.operator.neighbours(cell)]
-        own = sum_of([weight for weight, _ in around])
-        pushed = sum_of([weight * (xp.maximum(p, 0.0) if tangent else p) for weight, p in around])
+        own = sum(weight for weight, _ in around)
+        pushed = sum(weight * (xp.maximum(p, 0.0) if tangent else p) for weight, p in around)
         supply = xp.maximum(cell[self.rhs] + pushed, 0.0)
 
         if tangent:

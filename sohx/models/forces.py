@@ -53,7 +53,7 @@ class ExteriorForce(Binding):
         self.least_speed = math.sqrt(max(domain.ranks.allgather(abs(total).max())) * min(domain.spacing))
 
     def acceleration(self, cell: Cell, fluid: Fluid) -> Vector:
-        return cell[self.fields[X]], cell[self.fields[Y]]
+        return Vector(cell[self.fields[X]], cell[self.fields[Y]])
 
     def settings(self) -> dict[str, Any]:
         settings = super().settings() | self.fingerprints

@@ -12,7 +12,7 @@ def unrelaxed(xp: Any, elapsed: Value, relaxation_time: float) -> Value:
     return xp.exp(elapsed * (-1 / relaxation_time)) if relaxation_time > 1e-30 else 0.0
 
 
-def towards(desired: Iterable[Value], velocity: Vector, left: Value) -> Vector:
+def towards(desired: Iterable[Value], velocity: Iterable[Value], left: Value) -> Vector:
     """A velocity of whose departure from the desired one a share is `left`."""
-    u, v = (wish + (part - wish) * left for part, wish in zip(velocity, desired, strict=True))
-    return u, v
+    wish = Vector(*desired)
+    return wish + (Vector(*velocity) - wish) * left

@@ -12,6 +12,8 @@ from sohx.models.forces import Steered
 from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Pressure, Value
+from sohx.stencils.notation import xp
+from sohx.stencils.parts import dot
 from sohx.validation import number
 from sohx.variables import Variable
 
@@ -56,26 +58,23 @@ class SOH(Steered):
         return self.c, self.lam, self.speed
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
-        xp, (u, v) = cell.xp, fluid.velocity
+        """The exact solution (3.13) of u_t = (1 − |u|²) u / β."""
+        u, old = fluid.velocity, fluid.previous
         left = unrelaxed(xp, 2 * dt, self.beta)
-        square = (u * u + v * v) * (1 - left) + left
-        scale = 1 / xp.sqrt(square)
+        square = dot(u, u) * (1 - left) + left
         # Where nothing is left to normalise, keep the direction of before, or else take +x.
-        lost, (old_u, old_v) = square < _CANCELLED, fluid.previous
-        old_u = xp.where((old_u == 0) & (old_v == 0), 1.0, old_u)
-        return xp.where(lost, old_u, u * scale), xp.where(lost, old_v, v * scale)
+        fallback = old._replace(x=xp.where((old.x == 0) & (old.y == 0), 1.0, old.x))
+        return xp.where(square < _CANCELLED, fallback, u * (1 / xp.sqrt(square)))
 
     def splitting_correction(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
         # Normalising removes the growth along Ω in the final direction. Taking half of it out beforehand, in
         # the starting direction, centres that in time.
-        xp, (u, v), (old_u, old_v) = cell.xp, fluid.velocity, fluid.previous
+        u, old = fluid.velocity, fluid.previous
         stiff = (1 - unrelaxed(xp, dt, self.beta)) ** 2
         # A shock turns Ω far in one step, and its jump would then depend on dt. The share that grows with the
         # turn is fitted to the limit dt → 0; where the flow is smooth it is of higher order.
-        share = 0.5 + 1.5 * abs(u * old_v - v * old_u)
-        kick = (-share * stiff) * ((u - old_u) * old_u + (v - old_v) * old_v)
-        kick = xp.minimum(xp.maximum(kick, -0.25), 0.25)
-        return kick * old_u, kick * old_v
+        share = 0.5 + 1.5 * abs(u.x * old.y - u.y * old.x)
+        return old * xp.clip((-share * stiff) * dot(u - old, old), -0.25, 0.25)
 
     @property
     def input_names(self) -> tuple[str, ...]:

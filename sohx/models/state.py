@@ -1,5 +1,6 @@
 """The conserved fields of a run, and the view of one group in one cell that models are given."""
 
+from collections import namedtuple
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +10,27 @@ import numpy as np
 from sohx.backends.operations import Operation
 from sohx.backends.storage import Field, X, Y
 from sohx.domain import Domain
-from sohx.pressure import Value
+from sohx.stencils.parts import ByGroup, Parts, Value, Vector
 
-Vector = tuple[Value, Value]
 Groups = list[list[Field]]  # by group: ρ, ρu along x and y, then ρ times each carried quantity
+
+
+class Carried(Parts):
+    """The quantities that ride on the mass."""
+
+    rank = 2
+
+
+class Conserved(Parts, namedtuple("Conserved", "rho q carried")):
+    """The density, and ρ times the velocity and the carried quantities."""
+
+    rank = 3
+
+
+class Primitive(Parts, namedtuple("Primitive", "rho u carried")):
+    """The density, the velocity and the carried quantities. The last two are 0 in an empty cell."""
+
+    rank = 3
 
 
 @dataclass(frozen=True)
@@ -26,6 +44,10 @@ class Fluid:
     carried: Sequence[Value]
     previous: Vector  # the velocity at the start of the step
 
+    def __post_init__(self) -> None:
+        for name in ("velocity", "previous"):  # any pair will do
+            object.__setattr__(self, name, Vector(*getattr(self, name)))
+
 
 class State:
     """`inflow[side]` holds the conserved values beyond a side, as (group, quantity, position along it)."""
@@ -38,6 +60,11 @@ class State:
         # For a binding that `tracks_flux`: by group and axis, the mean over the last step of the mass that
         # crossed each cell's lower face, per unit of time and of the face's full length.
         self.mass_flux: Groups = []
+
+    def fields(self, groups: Groups | None = None) -> Conserved:
+        """The state's fields, or fields like them, by name."""
+        rho, q_x, q_y, *carried = map(ByGroup, zip(*(groups or self.groups), strict=True))
+        return Conserved(rho, Vector(q_x, q_y), Carried(carried))
 
     def fill(self, groups: Groups | None = None, width: int = 2, **others: Any) -> list[Operation]:
         """The steps that fill the ghost cells of the state, or of fields like it."""

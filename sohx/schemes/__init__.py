@@ -1,9 +1,8 @@
-"""How one step is taken, for any model."""
+"""How one step is taken, for any model, as formulas on whole fields."""
 
-from sohx.schemes.base import Failure, Scheme
-from sohx.schemes.compact import Compact
-from sohx.schemes.degond_hua import DegondHua
+from sohx.schemes import compact, degond_hua
+from sohx.schemes.base import Scheme
 
-SCHEMES: dict[str, type[Scheme]] = {scheme.name: scheme for scheme in (Compact, DegondHua)}
+SCHEMES: dict[str, Scheme] = {scheme.name: scheme for scheme in (compact.SCHEME, degond_hua.SCHEME)}
 
-__all__ = ["SCHEMES", "Failure", "Scheme"]
+__all__ = ["SCHEMES", "Scheme"]

@@ -1,9 +1,11 @@
-"""What crosses a face, given the states on its two sides."""
+"""What crosses a face, given the states below and above it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sohx.pressure import Value
+from sohx.models.state import Conserved, Primitive
 from sohx.schemes.physics import Physics
+from sohx.stencils.notation import xp
+from sohx.stencils.parts import Value, Vector
 
 _TINY = 1e-30  # keeps a quotient defined between two empty cells
 # Roundings by which waves outrun the flow at least. Where a tiny speed of sound would be swallowed, a cell
@@ -11,61 +13,57 @@ _TINY = 1e-30  # keeps a quotient defined between two empty cells
 _MARGIN = 16
 
 
-class Side(NamedTuple):
-    """Each group's ρ, velocity and carried quantities; λ p₀; and the square of the speed of sound."""
+class Flux(NamedTuple):
+    """The pressure λ p₀ is apart from the rest, since groups take different shares of it."""
 
-    groups: list[list[Value]]
+    advected: Conserved
     pressure: Value
-    sound_squared: Value
 
 
-def face_speed(xp: Any, physics: Physics, u: Value, sound_squared: Value) -> Value:
+def face_speed(u: Value, sound_squared: Value, physics: Physics) -> Value:
     """At least |u|, so that the mass flux is a flow out of each of its two cells, never a debt."""
-    return xp.maximum(physics.wave_speed(xp, u, sound_squared), (1 + _MARGIN * physics.roundoff) * abs(u))
+    return xp.maximum(physics.wave_speed(u, sound_squared), (1 + _MARGIN * physics.roundoff) * abs(u))
 
 
-def rusanov(xp: Any, physics: Physics, below: Side, above: Side, axis: int, aperture: Value) -> list[Value]:
-    """The face's pressure, then each group's fluxes without it. Needs only a bound on the wave speeds."""
-    half_open = 0.5 * aperture
-    fluxes = [half_open * (below.pressure + above.pressure)]
-    for low, high in zip(below.groups, above.groups, strict=True):
-        u_low, u_high = low[1 + axis], high[1 + axis]
-        speed = xp.maximum(
-            face_speed(xp, physics, u_low, below.sound_squared),
-            face_speed(xp, physics, u_high, above.sound_squared),
-        )
-        mass_low, mass_high = half_open * low[0], half_open * high[0]
-        mass = momentum = mass_low * (u_low + speed), mass_high * (u_high - speed)
-        if physics.c != 1:
-            momentum = mass_low * (physics.c * u_low + speed), mass_high * (physics.c * u_high - speed)
-        fluxes.append(mass[0] + mass[1])
-        for index in range(1, len(low)):
-            up, down = momentum if index < 3 else mass
-            fluxes.append(up * low[index] + down * high[index])
-    return fluxes
+def rusanov(below: Primitive, above: Primitive, axis: int, aperture: Value, physics: Physics) -> Flux:
+    """½ (F(below) + F(above)) − ½ s (U(above) − U(below)), where s bounds the wave speeds."""
+    (p_below, sound_below), (p_above, sound_above) = (
+        physics.explicit_pressure(s.rho) for s in (below, above)
+    )
+    speed = xp.maximum(
+        face_speed(below.u[axis], sound_below, physics), face_speed(above.u[axis], sound_above, physics)
+    )
+
+    def sent(side: Primitive, wave: Value) -> Conserved:
+        half = 0.5 * aperture * side.rho
+        mass, momentum = half * (side.u[axis] + wave), half * (physics.c * side.u[axis] + wave)
+        return Conserved(mass, momentum * side.u, mass * side.carried)
+
+    return Flux(sent(below, speed) + sent(above, -speed), 0.5 * aperture * (p_below + p_above))
 
 
 def hllc(
-    xp: Any, physics: Physics, below: Side, above: Side, axis: int, aperture: Value, damping: Value
-) -> list[Value]:
+    below: Primitive, above: Primitive, axis: int, aperture: Value, physics: Physics, damping: Value
+) -> Flux:
     """As `rusanov`, but sharper, for a gas: its waves are sound at u ± c and shear that rides on the mass.
 
     `damping` goes from 0, which leaves shear alone, to 1, which smears it as HLL does.
     """
-    (low,), (high,) = below.groups, above.groups
-    u_low, u_high = low[1 + axis], high[1 + axis]
-    c_low, c_high = (
-        xp.maximum(xp.sqrt(side.sound_squared), (_MARGIN * physics.roundoff) * abs(u))
-        for side, u in ((below, u_low), (above, u_high))
+    (p_below, sound_below), (p_above, sound_above) = (
+        physics.explicit_pressure(s.rho) for s in (below, above)
     )
-    slowest = xp.minimum(xp.minimum(u_low - c_low, u_high - c_high), -_TINY)
-    fastest = xp.maximum(xp.maximum(u_low + c_low, u_high + c_high), _TINY)
+    u_below, u_above = below.u[axis], above.u[axis]
+    c_below = xp.maximum(xp.sqrt(sound_below), (_MARGIN * physics.roundoff) * abs(u_below))
+    c_above = xp.maximum(xp.sqrt(sound_above), (_MARGIN * physics.roundoff) * abs(u_above))
+    slowest = xp.minimum(xp.minimum(u_below - c_below, u_above - c_above), -_TINY)
+    fastest = xp.maximum(xp.maximum(u_below + c_below, u_above + c_above), _TINY)
     per_speed = aperture / (fastest - slowest)
-    from_low, from_high = fastest * per_speed, -slowest * per_speed
-    up, down = from_low * low[0] * (u_low - slowest), from_high * high[0] * (u_high - fastest)
+    from_below, from_above = fastest * per_speed, -slowest * per_speed
+
+    up, down = from_below * below.rho * (u_below - slowest), from_above * above.rho * (u_above - fastest)
     cancelled = (1 - damping) * xp.minimum(up, -down)
-    fluxes = [from_low * below.pressure + from_high * above.pressure, up + down]
-    for index in range(1, len(low)):
-        forth, back = (up, down) if index == 1 + axis else (up - cancelled, down + cancelled)
-        fluxes.append(forth * low[index] + back * high[index])
-    return fluxes
+    forth, back = up - cancelled, down + cancelled
+    normal, shear = up * u_below + down * u_above, forth * below.u[1 - axis] + back * above.u[1 - axis]
+    momentum = Vector(shear, normal) if axis else Vector(normal, shear)
+    advected = Conserved(up + down, momentum, forth * below.carried + back * above.carried)
+    return Flux(advected, from_below * p_below + from_above * p_above)

@@ -19,6 +19,7 @@ from sohx.ranks import world
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.initial import inflow_values, initial_values
+from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.stepping import Clock, Stepper
 from sohx.validation import number
@@ -69,9 +70,9 @@ class Simulation:
         self._binding = model.bind(domain, self._state)
         method = SCHEMES[options.scheme]
         split = SplitPressure(model.pressure, method.thin)
-        self._scheme = method(self._binding, split, options.order, options.tolerance)
-        self._scheme.start()
-        self._stepper = Stepper(self._scheme, options.dt, options.cfl)
+        self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
+        self._integrator.start()
+        self._stepper = Stepper(self._integrator, options.dt, options.cfl)
         self._settings: dict[str, Any] = {
             "model": {"name": getattr(model, "name", type(model).__name__), **self._binding.settings()},
             "grid": settings.grid_settings(domain, self._state),
@@ -172,11 +173,11 @@ class Simulation:
         take: Any = np.array if copy else np.asarray
         saved = {name: take(self.backend.read(field)) for name, field in self._saved_fields().items()}
         saved |= {name: np.array(value) for name, value in self._counters().items()}
-        return saved | {"speeds": self._scheme.speeds.copy()} | self._binding.checkpoint()
+        return saved | {"speeds": self._integrator.speeds.copy()} | self._binding.checkpoint()
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         """Go back, or forward, to a checkpoint of a simulation with the same settings."""
-        fields, scheme = self._saved_fields(), self._scheme
+        fields, integrator = self._saved_fields(), self._integrator
         for name in (*fields, *self._counters(), "speeds"):
             if name not in saved or (name in fields and saved[name].shape != self._domain.points.shape):
                 raise InputError(
@@ -185,10 +186,10 @@ class Simulation:
         for name, field in fields.items():
             self.backend.write(field, saved[name])
         counters = {name: type(value)(saved[name]) for name, value in self._counters().items()}
-        scheme.newton_iterations = counters.pop("newton_iterations")
-        scheme.linear_iterations = counters.pop("linear_iterations")
-        self._stepper.clock, scheme.speeds = Clock(**counters), np.array(saved["speeds"])
-        scheme.refill()
+        integrator.newton_iterations = counters.pop("newton_iterations")
+        integrator.linear_iterations = counters.pop("linear_iterations")
+        self._stepper.clock, integrator.speeds = Clock(**counters), np.array(saved["speeds"])
+        integrator.refill()
         self._binding.restore(saved)
 
     def settings(self) -> dict[str, Any]:
@@ -197,13 +198,13 @@ class Simulation:
 
     def _counters(self) -> dict[str, Any]:
         iterations = {
-            name: getattr(self._scheme, name) for name in ("newton_iterations", "linear_iterations")
+            name: getattr(self._integrator, name) for name in ("newton_iterations", "linear_iterations")
         }
         return dataclasses.asdict(self._stepper.clock) | iterations
 
     def _saved_fields(self) -> dict[str, Field]:
         names = ("rho", "q_x", "q_y", *(f"rho_{name}" for name in self.model.carried))
-        return self._scheme.history | {
+        return self._integrator.history | {
             f"{name}_{group}": field
             for group, fields in enumerate(self._state.groups)
             for name, field in zip(names, fields, strict=True)
@@ -218,7 +219,7 @@ class Simulation:
                 values = self.model.output(name, self._state)
                 found[name] = values if self.model.grouped else values[0]
             elif name == "pressure":
-                found[name] = self._scheme.total_pressure()
+                found[name] = self._integrator.total_pressure()
             elif name in ("obstacle", "open_fraction"):
                 volume = self.grid.open_volume(self.rows)
                 found[name] = volume == 0 if name == "obstacle" else volume.astype(self.dtype)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from sohx.errors import RunError
-from sohx.schemes import Failure, Scheme
+from sohx.simulation.integrator import Failure, Integrator
 
 _MOST_RETRIES = 20
 _RECOVERY = 1.1  # per step, back towards the CFL limit after a retry
@@ -33,36 +33,36 @@ class Clock:
 class Stepper:
     """Takes steps of a fixed `dt`, or if that is None, of `cfl` times the CFL limit."""
 
-    def __init__(self, scheme: Scheme, dt: float | None, cfl: float) -> None:
-        self.scheme, self.dt, self.cfl, self.clock = scheme, dt, cfl, Clock()
+    def __init__(self, integrator: Integrator, dt: float | None, cfl: float) -> None:
+        self.integrator, self.dt, self.cfl, self.clock = integrator, dt, cfl, Clock()
 
     def step(self, until: float | None) -> None:
-        clock, scheme = self.clock, self.scheme
+        clock, integrator = self.clock, self.integrator
         if until is not None and until - clock.time <= _SAME_TIME * abs(until):
             clock.time, clock.lost_time = until, 0.0
             return
         start, caution = clock.time, clock.caution
-        scheme.binding.before_step(start)
+        integrator.binding.before_step(start)
         for retries in range(_MOST_RETRIES + 1):
             dt, lands = self._fitted(self.dt or caution * self._longest(until), until)
-            failure = self._unstable(dt) or scheme.attempt(dt, clock.last_dt)
+            failure = self._unstable(dt) or integrator.attempt(dt, clock.last_dt)
             if failure is None:
                 break
             if self.dt is not None or retries == _MOST_RETRIES or dt < _SAME_TIME * start:
                 raise RunError(self._report(failure, dt))
             caution = 0.5 * dt / self._longest(until)
-        scheme.accept()
-        scheme.binding.after_step(start, dt)
+        integrator.accept()
+        integrator.binding.after_step(start, dt)
         clock.advance(dt)
         clock.caution, clock.retries = min(1.0, _RECOVERY * caution), clock.retries + retries
         if lands and until is not None:
             clock.time, clock.lost_time = until, 0.0
 
     def _longest(self, until: float | None) -> float:
-        rate = self.scheme.rates()[0]
+        rate = self.integrator.rates()[0]
         if rate > 0:
             return self.cfl / rate
-        return min(self.scheme.domain.spacing) if until is None else until - self.clock.time
+        return min(self.integrator.domain.spacing) if until is None else until - self.clock.time
 
     def _fitted(self, dt: float, until: float | None) -> tuple[float, bool]:
         """The step that divides the time left evenly, and whether it is the last."""
@@ -76,18 +76,20 @@ class Stepper:
     def _unstable(self, dt: float) -> Failure | None:
         if self.dt is None:
             stalled = dt < _SAME_TIME * self.clock.time
-            return Failure("the step has shrunk to nothing", self.scheme.fastest_place) if stalled else None
-        rate = self.scheme.rates()[1]
+            return (
+                Failure("the step has shrunk to nothing", self.integrator.fastest_place) if stalled else None
+            )
+        rate = self.integrator.rates()[1]
         if dt * rate > 1 + 1e-9:
-            return Failure(f"dt is above the CFL limit of {1 / rate:.3g}", self.scheme.fastest_place)
+            return Failure(f"dt is above the CFL limit of {1 / rate:.3g}", self.integrator.fastest_place)
         return None
 
     def _report(self, failure: Failure, dt: float) -> str:
-        scheme = self.scheme
+        integrator = self.integrator
         cures = ["use a smaller dt, or dt=None to let it adapt"] if self.dt else []
-        if scheme.name == "degond-hua":
+        if integrator.scheme.name == "degond-hua":
             cures.append("use scheme='compact' if a region is emptying")
-        if scheme.split.congested and scheme.domain.sides_of_kind("open"):
+        if integrator.split.congested and integrator.domain.sides_of_kind("open"):
             cures.append(
                 "if a jam has filled the box, let it drain through 'outflow' sides in place of 'open' ones"
             )

@@ -4,10 +4,10 @@
 struct Line { int ghost, source, rule, given; };
 struct Plan { int ny, nx, origin, pitch; Line columns[2 * GHOSTS], rows[2 * GHOSTS]; };
 
-// `numbers` holds the factor, low and high of each line from `rule` on, and its given values from `given` on.
+// `numbers` holds the factor and high of each line from `rule` on, and its given values from `given` on.
 template <class T> __device__ inline T ghost_value(const Line& line, const T* numbers, T value, int along) {
     const T* rule = numbers + line.rule;
-    value = smaller(larger(rule[0] * value, rule[1]), rule[2]);
+    value = smaller(rule[0] * value, rule[1]);
     return line.given == NONE ? value : value + numbers[line.given + along];
 }
 

@@ -32,8 +32,8 @@ def fill_tables(fill: Fill) -> tuple[np.ndarray, np.ndarray]:
                 continue
             if not 0 <= min(line.source, size - 1 - line.source) < GHOSTS:
                 raise ValueError(f"a ghost line can stand only for one of the outer {GHOSTS} lines of cells")
-            words += [ghost, line.source, len(numbers), NONE if line.given is None else len(numbers) + 3]
-            numbers += [line.factor, line.low, line.high]
+            words += [ghost, line.source, len(numbers), NONE if line.given is None else len(numbers) + 2]
+            numbers += [line.factor, line.high]
             if line.given is not None:
                 numbers += line.given.tolist()
     return np.array(words, dtype=np.int32), np.array(numbers, dtype=fill.field.dtype)

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from sohx.backends.operations import Cell
-from sohx.backends.storage import Field, Parameter, X, Y
+from sohx.backends.storage import Parameter
+from sohx.mesh import NEIGHBOURS
+from sohx.models.pedestrians.perception import perceived, sight, unevenness
 from sohx.models.pedestrians.site import Site
-from sohx.models.pedestrians.walking import TRACE, Sight
-from sohx.models.state import State, Vector
-from sohx.pressure import Value
+from sohx.models.state import State
+from sohx.stencils.notation import read, xp
+from sohx.stencils.parts import ByGroup, Vector, leaves
 
 _SETTLING = 8  # perception times that pass before the run, so that people have seen where they stand
 # People who have left are still seen in the exit, or one drawn right behind a door would speed it up.
@@ -21,10 +24,7 @@ _SLOWEST = 0.1  # of the free speed: how a jam counts when a way is chosen
 
 
 class Steering:
-    """The perceived density c of each group follows T ∂c/∂t = ρ − φc + ℓ²Δc, φ being the usable floor.
-
-    So it is the number of people per usable area within about ℓ, and it never reaches through a wall.
-    """
+    """Keeps each group's perceived density, its headings and its `desired` velocity."""
 
     def __init__(self, site: Site, state: State) -> None:
         self.site, self.state, self.domain = site, state, state.domain
@@ -46,11 +46,10 @@ class Steering:
         self._rerouted, self._slowness = -math.inf, np.ones(domain.points.shape)
         self._share = Parameter()
         program = domain.backend.program
-        self._fill = program(domain.fill({field: domain.edges() for field in self._crowding}, 1))
-        fill_next = domain.fill({field: domain.edges() for field in self._next}, 1)
-        self._sweep = program([domain.launch(self._perceive), fill_next])
+        self._fill = program(domain.fill(dict.fromkeys(self._crowding, domain.edges())))
+        self._sweep = program(domain.steps(self._perceive))
         edges = {field: domain.edges(axis) for both in self.desired for axis, field in enumerate(both)}
-        wishes = [domain.launch(partial(self._wish, group)) for group in range(len(model.groups))]
+        wishes = [domain.steps(partial(self._wish, group)) for group in range(len(model.groups))]
         self._steer = program([wishes, domain.fill(edges)])
         self.perceive(_SETTLING * self.walking.perception_time)
 
@@ -100,45 +99,23 @@ class Steering:
                 for field, part in zip(fields, self.site.routes.towards(exits, slowness)[1], strict=True):
                     self.domain.backend.write(field, part[self.domain.rows])
 
-    def _differences(
-        self, cell: Cell, field: Field, axis: int, relative: bool = False
-    ) -> tuple[Value, Value]:
-        """The rise of a field across a cell's lower and upper face, weighted by how open they are."""
-        rises = []
-        for upper in (cell, cell.shift(axis, 1)):
-            high, low = upper[field], upper.shift(axis, -1)[field]
-            rise = (high - low) / (0.5 * (high + low + TRACE)) if relative else high - low
-            rises.append(rise * self.domain.aperture(upper, axis) * (1 / self.domain.open_volume(cell)))
-        return rises[0], rises[1]
+    def _perceive(self, evaluation: Any) -> None:
+        cell = Cell(evaluation)
+        fields = (ByGroup(self._crowding), self.state.fields().rho, ByGroup(self._usable), self._share)
+        crowding, rho, usable, elapsed = (read(cell, field) for field in fields)
+        crowding = perceived(crowding, rho, usable, elapsed, self.walking, self.domain.cells(cell))
+        edges = dict.fromkeys(self._next, self.domain.edges())
+        evaluation.write(dict(zip(self._next, crowding, strict=True)), NEIGHBOURS, edges)
 
-    def _gradient(self, cell: Cell, field: Field, relative: bool = False) -> Vector:
-        x, y = (
-            sum(self._differences(cell, field, axis, relative)) * (0.5 / self.domain.spacing[axis])
-            if axis in self.domain.axes
-            else 0.0
-            for axis in (X, Y)
-        )
-        return x, y
-
-    def _perceive(self, cell: Cell) -> None:
-        for group, (old, new) in enumerate(zip(self._crowding, self._next, strict=True)):
-            change = cell[self.state.groups[group][0]] - cell[self._usable[group]] * cell[old]
-            for axis, spacing in enumerate(self.domain.spacing):
-                lower, upper = self._differences(cell, old, axis)
-                change = change + (self.walking.perception_length / spacing) ** 2 * (upper - lower)
-            value = cell[old] + cell[self._share] * change
-            # Denormal numbers, into which an empty room would decay, are slow.
-            cell[new] = cell.xp.where(value > 1e-12, value, 0.0)
-
-    def _wish(self, group: int, cell: Cell) -> None:
+    def _wish(self, group: int, evaluation: Any) -> None:
+        cell = Cell(evaluation)
+        cells = self.domain.cells(cell)
         sights = [
-            Sight(cell[field], self._gradient(cell, field), (cell[heading[X]], cell[heading[Y]]))
-            for field, heading in zip(self._crowding, self._headings, strict=True)
+            sight(read(cell, crowding), read(cell, Vector(*heading)), cells)
+            for crowding, heading in zip(self._crowding, self._headings, strict=True)
         ]
-        own = sights.pop(group)
-        unevenness = self._gradient(cell, self.state.groups[group][0], relative=True)
+        own, rho = sights.pop(group), read(cell, self.state.fields().rho[group])
         wish = self.walking.velocity(
-            cell.xp, own, sights, unevenness, self.speeds[group], self.urgencies[group]
+            xp, own, sights, unevenness(rho, cells), self.speeds[group], self.urgencies[group]
         )
-        for field, part in zip(self.desired[group], wish, strict=True):
-            cell[field] = part
+        evaluation.write(dict(zip(self.desired[group], leaves(wish), strict=True)))

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sohx.models.state import Vector
-from sohx.pressure import Value
+from sohx.stencils.parts import Value, Vector, dot
 from sohx.validation import number
 
 # Densities per m².
@@ -71,21 +70,21 @@ class Walking:
         self, xp: Any, own: Sight, others: Sequence[Sight], unevenness: Vector, speed: float, urgency: float
     ) -> Vector:
         """The desired velocity of the group `own`, whose density has the relative gradient `unevenness`."""
-        ahead = own.heading
-        left = -ahead[1], ahead[0]
+        ahead = Vector(*own.heading)
+        left = Vector(-ahead.y, ahead.x)
         everyone = [own, *others]
         crowding = sum(sight.crowding for sight in everyone)
-        rise_ahead, rise_left = (sum(_dot(s.gradient, way) for s in everyone) for way in (ahead, left))
+        rise_ahead, rise_left = (sum(dot(s.gradient, way) for s in everyone) for way in (ahead, left))
         against = [(_opposition(xp, ahead, sight.heading), sight) for sight in others]
         oncoming = sum(weight * sight.crowding for weight, sight in against)
-        oncoming_left = sum(weight * _dot(sight.gradient, left) for weight, sight in against)
+        oncoming_left = sum(weight * dot(sight.gradient, left) for weight, sight in against)
         wary, share = oncoming / (oncoming + _NOTICED), oncoming / (crowding + TRACE)
 
         # People close up when they see the crowd thin out ahead, as it does in a door. With others coming
         # towards them, they also hold back when it thickens.
         most, change = self.anticipation * crowding, self.look_ahead * rise_ahead
         change = xp.where(change > 0, _BRAKING * wary * change, change)
-        expected = crowding + xp.minimum(xp.maximum(change, -most), most)
+        expected = crowding + xp.clip(change, -most, most)
         forward = self.speed(xp, expected / urgency, speed, wary)
         # Opposed people trade places even in a jam. That moves no net mass, so it packs nobody tighter.
         forward = xp.maximum(forward, min(self.squeeze_speed, speed) * share)
@@ -94,17 +93,13 @@ class Walking:
             self.spreading * (1 - self.lane_keeping * wary) * rise_left
             + self.avoidance * (oncoming_left - share * rise_left) / (crowding + _FEW)
             + self.keep_right * share
-            + self.sway * _dot(unevenness, left)
+            + self.sway * dot(unevenness, left)
         )
         aside = aside / xp.sqrt(1 + (aside / self.side_speed) ** 2)
-        return forward * ahead[0] - aside * left[0], forward * ahead[1] - aside * left[1]
+        return ahead * forward - left * aside
 
 
 def _opposition(xp: Any, heading: Vector, other: Vector) -> Value:
     """1 for people who come head on and ½ for those who cross. Within 45° they go the same way."""
-    cosine = _dot(heading, other)
+    cosine = dot(heading, other)
     return xp.maximum(0.5 - xp.maximum(0.5 * cosine, 0.5**0.5 * cosine), 0.0)
-
-
-def _dot(a: Vector, b: Vector) -> Value:
-    return a[0] * b[0] + a[1] * b[1]

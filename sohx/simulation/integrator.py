@@ -1,0 +1,196 @@
+"""A scheme at work on a run's fields: try a step, check it, and accept it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sohx.backends.operations import Cell
+from sohx.backends.storage import Field, Parameter, Region
+from sohx.elliptic import ImplicitPressure
+from sohx.mesh import FACES, WHOLE_HALO
+from sohx.models.binding import Binding
+from sohx.models.sides import Sides
+from sohx.models.state import Conserved
+from sohx.pressure import SplitPressure
+from sohx.schemes import Scheme
+from sohx.schemes.base import Given
+from sohx.schemes.physics import Physics, takers
+from sohx.stencils.notation import read, xp
+from sohx.stencils.parts import Value, dot, leaves, total
+
+_SPEEDS = ("along_x", "along_y", "rate")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a step was not taken. `place()` looks for the cell; it is collective."""
+
+    cause: str
+    place: Callable[[], str]
+
+
+class Integrator:
+    """`attempt` computes the next state beside the present one, and `accept` puts it in its place."""
+
+    def __init__(
+        self, scheme: Scheme, binding: Binding, split: SplitPressure, order: int, tolerance: float
+    ) -> None:
+        self.scheme, self.binding, self.split, self.order = scheme, binding, split, order
+        self.domain, self.state, self.backend = domain, state, backend = (
+            binding.domain,
+            binding.state,
+            binding.domain.backend,
+        )
+        _, self._lam, self._speed = map(float, binding.model.coefficients())
+        self._dt, self._totals = Parameter(), backend.totals(**dict.fromkeys(_SPEEDS, "max"))
+        self._next = [[domain.field() for _ in fields] for fields in state.groups]
+        if binding.tracks_flux:
+            state.mass_flux = [[domain.field() for _ in domain.axes] for _ in state.groups]
+        self.pressure: ImplicitPressure | None = None
+        if split.congested:
+            inflow = {side: values[:, 0].sum(axis=0) for side, values in state.inflow.items()}
+            self.pressure = ImplicitPressure(
+                domain, split, scheme.coupling, tolerance, inflow, self._next[0][:3]
+            )
+        self.history = self.pressure.history if self.pressure else {}
+        combine = domain.combine(*(self._totals[name] for name in _SPEEDS))
+        self._step = backend.program([domain.steps(self._formula), combine])
+        self.speeds = self._next_speeds = self._inflow_speeds = np.zeros(len(_SPEEDS))
+        self.newton_iterations = self.linear_iterations = 0
+
+    def start(self) -> None:
+        """Derive ghost cells, pressure and wave speeds from a state that was just written."""
+        domain = self.domain
+        if (pressure := self.pressure) is not None:
+
+            def set_pressure(cell: Cell) -> None:
+                (rho,) = total(self._present(cell).rho)
+                cell[pressure.now] = cell[pressure.before] = pressure.at_density(cell.xp, rho)
+
+            self.backend.program(domain.launch(set_pressure))()
+        self.refill()
+        strips = [domain.line_at(side) for side in domain.sides_of_kind("inflow")]
+        beyond = np.max(
+            [0 * self.speeds, *(self._survey(strip) for strip in strips if strip is not None)], axis=0
+        )
+        self._inflow_speeds = domain.ranks.gather_numbers(beyond).max(axis=0)
+        self.speeds = domain.ranks.gather_numbers(self._survey(domain.layout.interior)).max(axis=0)
+
+    def refill(self) -> None:
+        """Fill the ghost cells of the state and the pressure."""
+        self.backend.program([self.state.fill(), self.pressure.fill() if self.pressure else []])()
+
+    def rates(self) -> tuple[float, float]:
+        """Cells crossed per unit time: a bound for any face, and the most that one cell sees."""
+        *along, rate = (np.maximum(self.speeds, self._inflow_speeds) * self._speed).tolist()
+        least = self.binding.least_speed
+        bound = sum(max(speed, least) / step for speed, step in zip(along, self.domain.spacing, strict=False))
+        return float(bound), rate
+
+    def attempt(self, dt: float, last_dt: float) -> Failure | None:
+        """Compute the state after dt. `last_dt` is 0 before the first step."""
+        self._dt.value, pressure = dt, self.pressure
+        if pressure is not None:
+            pressure.set_step(self._lam * takers(self.binding) * (self._speed * dt) ** 2, dt, last_dt)
+        self._step()
+        if pressure is not None:
+            self.newton_iterations += pressure.last_solve.newton_iterations
+            self.linear_iterations += pressure.last_solve.linear_iterations
+            if not pressure.last_solve.converged:
+                return Failure(
+                    "the pressure solve did not converge", lambda: self._place(pressure.solver.worst_cells())
+                )
+        speeds = list(self._totals.read().values())
+        self._next_speeds = np.array(speeds)
+        if not all(map(math.isfinite, speeds)):
+            limit = self.split.law.limit
+            return Failure(
+                f"the density left [0, {limit:g}) or a value is no longer finite", self._place_fault
+            )
+        return None
+
+    def accept(self) -> None:
+        for fields, following in zip(self.state.groups, self._next, strict=True):
+            for field, other in zip(fields, following, strict=True):
+                field.swap(other)
+        if self.pressure is not None:
+            self.pressure.accept()
+        self.speeds = self._next_speeds
+
+    def fastest_place(self) -> str:
+        """Where waves are fastest. Collective."""
+        rate = self.domain.field()
+
+        def measure(cell: Cell) -> None:
+            (cell[rate],) = self._wave_speeds(cell, self._present(cell))["rate"]
+
+        self.backend.program(self.domain.launch(measure))()
+        return self._place(self.backend.read(rate))
+
+    def total_pressure(self) -> np.ndarray:
+        """p₀ + p₁ on the host."""
+        pressure = np.zeros(self.domain.points.shape, self.domain.dtype)
+        for rho in self.state.fields().rho:
+            pressure += self.backend.read(rho)
+        implicit = self.backend.read(self.pressure.now) if self.pressure else np.zeros((len(pressure), 1))
+        # A few rows at a time, so that the temporaries stay small.
+        for start in range(0, len(pressure), rows := 1 + 30_000 // pressure.shape[1]):
+            block = slice(start, start + rows)
+            pressure[block] = self.split.explicit(np, pressure[block])[0] + implicit[block]
+        return pressure
+
+    def _formula(self, evaluation: Any) -> None:
+        cell, state = Cell(evaluation), self.state
+        physics = Physics(self.binding, self.split, cell)
+        jam = self.pressure.seen_in(evaluation) if self.pressure else None
+        given = Given(
+            self.domain.cells(cell), Sides(evaluation, state), physics, jam, read(cell, self._dt), self.order
+        )
+        new, mass_flux = self.scheme.step(self._present(cell), given)
+
+        if mass_flux is not None:
+            by_field = {
+                field: mass_flux[axis][group]
+                for group, fields in enumerate(state.mass_flux)
+                for axis, field in enumerate(fields)
+            }
+            evaluation.write(by_field, FACES)
+        values: dict[Field, Value] = dict(zip(leaves(state.fields(self._next)), leaves(new), strict=True))
+        evaluation.write(values, WHOLE_HALO, state.edges(self._next))
+        speeds = self._wave_speeds(cell, new)
+        self._reduce(cell, speeds | {"rate": xp.where(physics.is_sound(new), speeds["rate"], math.inf)})
+
+    def _present(self, cell: Cell) -> Conserved:
+        return read(cell, self.state.fields())
+
+    def _wave_speeds(self, cell: Cell, state: Conserved) -> dict[str, Value]:
+        physics, spacing = Physics(self.binding, self.split, cell), self.domain.spacing
+        speeds = self.scheme.wave_speeds(physics.primitive(state), physics)[: len(spacing)]
+        return dict(zip(_SPEEDS, speeds, strict=False)) | {
+            "rate": dot(speeds, [1 / step for step in spacing])
+        }
+
+    def _reduce(self, cell: Cell, speeds: dict[str, Value]) -> None:
+        for name, (speed,) in speeds.items():
+            cell.reduce(self._totals[name], speed)
+
+    def _survey(self, region: Region) -> np.ndarray:
+        def measure(cell: Cell) -> None:
+            self._reduce(cell, self._wave_speeds(cell, self._present(cell)))
+
+        self.backend.program(self.domain.launch(measure, region))()
+        return np.array(list(self._totals.read().values()))
+
+    def _place_fault(self) -> str:
+        values = np.array([[self.backend.read(field) for field in fields] for fields in self._next])
+        with np.errstate(invalid="ignore"):
+            excess = np.maximum(-values[:, 0].min(axis=0), values[:, 0].sum(axis=0) - self.split.law.limit)
+        return self._place(np.where(np.isfinite(values).all(axis=(0, 1)), excess, np.inf))
+
+    def _place(self, badness: np.ndarray) -> str:
+        worst = badness.max()
+        found = self.domain.ranks.allgather((float(worst), self.domain.points.place(badness == worst)))
+        return max(found, key=lambda item: item[0])[1]
