@@ -28,7 +28,9 @@ class Points:
         if grouped and values.ndim == 2:
             values = values[None]
         if not np.isfinite(values).all():
-            raise InputError(f"{name} is NaN or infinite at {self.place(~np.isfinite(values))}")
+            raise InputError(
+                f"{name} is NaN or infinite at {self.place(~np.isfinite(values))}{_maker(field)}"
+            )
         return values
 
     def _sample(self, name: str, field: Any, grouped: bool) -> np.ndarray:
@@ -85,6 +87,13 @@ class Points:
             if dim in array.dims and dim in array.coords and array.sizes[dim] == len(centres):
                 array = array.sortby(dim)
         return array.expand_dims([dim for dim in order if dim not in array.dims]).transpose(*order).values
+
+
+def _maker(field: Any) -> str:
+    """A sentence that names the user's function behind a field, if there is one."""
+    if not callable(field) or (getattr(field, "__module__", None) or "").startswith("sohx."):
+        return ""
+    return f". The function {getattr(field, '__name__', type(field).__name__)} must be finite in every cell."
 
 
 def _numbers(name: str, field: Any) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from sohx.backends import Backend, get_backend
 from sohx.backends.storage import Field
 from sohx.domain import Domain
-from sohx.errors import InputError
+from sohx.errors import InputError, RunError
 from sohx.grid import Grid
 from sohx.models import Model
 from sohx.models.state import State
@@ -18,6 +18,7 @@ from sohx.pressure import SplitPressure
 from sohx.ranks import world
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
+from sohx.simulation.blame import blame
 from sohx.simulation.initial import inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
@@ -118,7 +119,13 @@ class Simulation:
         """Take one step. It never passes `until`, and calling again and again lands on it exactly."""
         if until is not None:
             until = number("until", until, at_least=self.time * (1 - 1e-13))
-        self._stepper.step(until)
+        try:
+            self._stepper.step(until)
+        except RunError as error:
+            dt = self._options.dt or self._stepper.clock.last_dt or self.grid.dx
+            if cause := blame(self._binding, dt):
+                raise RunError(f"{cause} The run failed {error}") from error
+            raise
 
     def run(
         self,

@@ -153,7 +153,7 @@ def _holds_table(text: Any) -> bool:
 def separate_faults(location: Location, documents: Documents) -> list[Fault]:
     """What is wrong with the small files that repeat `.zmetadata`. sohx itself does not need them."""
     with reading(location):
-        found = {key: location.read(key) for key in documents}
+        found = {key: location.read(key) for key in documents if not key.startswith(PRIVATE)}
     return [
         Fault(key, "is missing" if data is None else "is cut short or corrupt")
         for key, data in found.items()

@@ -12,6 +12,8 @@ from toy_simulation import Toy
 
 import sohx
 from sohx.simulation.loop import run
+from sohx.store.location import locate
+from sohx.store.settings import differences
 
 
 @pytest.fixture
@@ -154,3 +156,33 @@ def test_a_place_that_cannot_be_written_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(sohx.InputError, match="cannot be written: Not a directory"):
         run(Toy(), 0.1, output=tmp_path / "file" / "out.zarr")
+
+
+def test_a_writer_that_has_lost_its_store_leaves_the_new_one_alone(place):
+    location = locate("output", place["output"])
+
+    def lose_it(toy):
+        if toy.time == 0:
+            location.remove("_sohx")  # and with it the lock or the lease
+            run(Toy(rate=2.0), 0.3, 0.1, **place, overwrite=True)
+
+    with pytest.raises(sohx.RunError, match="taken over"):
+        run(Toy(), 1, 0.1, **place, callbacks=lose_it)
+    xr.testing.assert_identical(
+        run(Toy(rate=2.0), 0.4, 0.1, **place, resume=True), run(Toy(rate=2.0), 0.4, 0.1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ([{"n": 1}, {"n": 2}], [{"n": 1}, {"n": 3}], "key.1.n was 2 and is now 3"),
+        (list(range(900)), [*range(700), 0, *range(701, 900)], "key.700 was 700 and is now 0"),
+        (list("abcde"), list("abde"), "key had 5 entries and now has 4: it has lost 'c'"),
+        ("0 " * 500 + "17" + " 0" * 500, "0 " * 500 + "18" + " 0" * 500, "0 17 0"),
+    ],
+    ids=["tables", "numbers", "lengths", "long text"],
+)
+def test_only_what_differs_is_named(old, new, message):
+    (found,) = differences({"key": old, "same": old}, {"key": new, "same": old})
+    assert message in found and len(found) < 160
