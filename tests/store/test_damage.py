@@ -56,14 +56,14 @@ def test_the_loss_of_any_one_chunk_is_found(store):
     ],
 )
 def test_reading_and_resuming_name_it(key, harm):
-    HARMS[harm](Path("room.zarr", key))
-    with pytest.raises(sohx.InputError, match=f"'room.zarr' is damaged: its file {key} "):
-        sohx.open("room.zarr")[key.partition("/")[0]].load()
-    if harm == "cut":
-        before = snapshot("room.zarr")
-        with pytest.raises(sohx.InputError, match=f"its file {key} "):
-            sohx.load_case("room.toml").run(3, output="room.zarr", resume=True)
-        assert snapshot("room.zarr") == before
+    run(Toy(), 0.4, 0.1, "toy")
+    HARMS[harm](Path("toy", key))
+    before = snapshot("toy")
+    with pytest.raises(sohx.InputError, match=f"'toy' is damaged: its file {key} "):
+        sohx.open("toy")[key.partition("/")[0]].load()
+    with pytest.raises(sohx.InputError, match=f"its file {key} "):
+        run(Toy(), 1, 0.1, "toy", resume=True)
+    assert snapshot("toy") == before
 
 
 @pytest.mark.parametrize("command", ["info", "plot", "movie", "export"])
@@ -123,21 +123,22 @@ def test_metadata_that_parses_but_is_wrong(edit, message):
 
 
 def test_a_spare_copy_of_the_metadata_is_named_and_mended():
-    HARMS["cut"](Path("room.zarr/rho/.zattrs"))
-    assert damaged_files("room.zarr") == ["rho/.zattrs"]
+    run(Toy(), 0.1, output="toy")
+    HARMS["cut"](Path("toy/rho/.zattrs"))
+    assert damaged_files("toy") == ["rho/.zattrs"]
     with pytest.warns(RuntimeWarning, match=r"mended: its file rho/\.zattrs"):
-        sohx.load_case("room.toml").run(output="room.zarr", resume=True)
-    assert damaged_files("room.zarr") == []
+        run(Toy(), 0.1, output="toy", resume=True)
+    assert damaged_files("toy") == []
 
 
-@pytest.mark.parametrize("key", ["rho/0.3.0.0", "status/0"])
-def test_a_resumed_sweep_runs_a_damaged_member_again(key, thread_client):
-    store = "herd-sweep-killed.zarr"
+def test_a_resumed_sweep_runs_a_damaged_member_again(thread_client):
+    store, key = "herd-sweep-killed.zarr", "rho/0.3.0.0"
     assert damaged_files(store) == []
     Path(store, key).unlink()
     with pytest.raises(sohx.InputError, match=re.escape(key)):
-        sohx.open(store)[key.partition("/")[0]].load()
-    with pytest.warns(RuntimeWarning, match=f"{key} is missing.*run again"):
+        sohx.open(store).rho.load()
+    Path(store, "status/2").unlink()
+    with pytest.warns(RuntimeWarning, match=f"{key} is missing.*status/2 is missing.*run again"):
         found = sohx.sweep("herd.toml", {"model.c": [0.5, 1, 2]}, store, client=thread_client, resume=True)
     assert damaged_files(store) == [] and found.rho.notnull().all() and found.steps.notnull().all()
 

@@ -4,11 +4,14 @@ from pathlib import Path
 
 import pytest
 from store_tools import snapshot
+from toy_simulation import Toy
 
 import sohx
 from sohx.cli import main
+from sohx.simulation.loop import rehearse, run
 from sohx.store import locks
 from sohx.store.location import Folder
+from sohx.sweeps.axes import read_axes
 from sohx.sweeps.members import Members
 
 pytestmark = pytest.mark.usefixtures("old_stores")
@@ -29,16 +32,14 @@ def small_disk(monkeypatch):
         ("herd.toml --set run.attrs.settings=1", "attrs cannot set"),
         ("herd.toml -o herd.toml/out", "Not a directory"),
         ("herd.toml -o nonsense://a", "cannot be reached"),
-        ("room.toml", "already exists"),
-        ("room.toml --resume --set groups.1.people=3", "groups.1.people was 2.0 and is now 3.0"),
-        ("room.toml --resume -o room-killed.zarr", "checkpoint-2-0.npz, is missing"),
+        ("herd.toml -o room.zarr", "already exists"),
+        ("herd.toml -o room.zarr --resume", "cannot be resumed with other settings"),
         ("herd.toml --overwrite -o herd-sweep.zarr", "being written by another run"),
     ],
 )
 def test_a_dry_run_refuses_what_the_run_refuses(arguments, message, capsys, monkeypatch):
     monkeypatch.setattr(Folder, "free_bytes", lambda self: 10**5)
     monkeypatch.setattr("sohx.store.limits._ALWAYS_TRIED", 0)
-    Path("room-killed.zarr/_sohx/checkpoint-2-0.npz").unlink()
     other = locks.lock(Folder("", "herd-sweep.zarr"))
     before = snapshot(".")
     assert main(["run", *arguments.split(), "--dry-run"]) == 2
@@ -50,12 +51,19 @@ def test_a_dry_run_refuses_what_the_run_refuses(arguments, message, capsys, monk
 
 def test_dry_runs_that_pass_change_nothing(thread_client, capsys):
     before = snapshot(".")
-    for mode in ("--resume", "--overwrite"):
-        assert main(["run", "room.toml", "-o", "room-killed.zarr", mode, "--dry-run"]) == 0
+    assert main(["run", "herd.toml", "-o", "room-killed.zarr", "--overwrite", "--dry-run"]) == 0
     sweep = ["sweep", "herd.toml", "--vary", "model.c=0.5,1,2", "-o", "herd-sweep-killed.zarr", "--resume"]
     sweep += ["--dry-run", "--scheduler", thread_client.scheduler.address]
     assert main(sweep) == 0 and main([*sweep, "--set", "model.lam=3"]) == 2
     assert "model.lam was 1.0 and is now 3.0" in capsys.readouterr().err and snapshot(".") == before
+
+
+def test_a_rehearsal_reads_the_checkpoint():
+    run(Toy(), 0.2, 0.1, "toy")
+    rehearse(Toy(), 1, 0.1, output="toy", resume=True)
+    Path("toy/_sohx/checkpoint-2-0.npz").unlink()
+    with pytest.raises(sohx.InputError, match=r"checkpoint-2-0\.npz, is missing"):
+        rehearse(Toy(), 1, 0.1, output="toy", resume=True)
 
 
 @pytest.mark.parametrize(
@@ -90,8 +98,6 @@ def test_a_fault_that_only_workers_see_is_found_with_few_members(thread_client, 
 
 
 def test_a_value_that_suits_only_the_last_of_many_others_is_taken():
-    from sohx.sweeps.axes import read_axes
-
     limits = [0.8 + step / 1000 for step in range(300)]
     members = Members(
         "herd.toml", None, read_axes({"initial.rho": [0.5, 1.0985], "model.pressure.rho_max": limits})
