@@ -9,7 +9,8 @@ import numpy as np
 
 from sohx.errors import InputError, warn
 from sohx.floorplan.cells import crosses
-from sohx.floorplan.shapes import as_text, extent_of, place, read_line, segments_of
+from sohx.floorplan.messages import extent_of, place
+from sohx.floorplan.shapes import as_text, read_line, segments_of
 from sohx.grid import Grid
 from sohx.inputs.limits import require_memory
 from sohx.models.pedestrians import Group, Pedestrians
