@@ -53,7 +53,8 @@ def quotes_first_cell(line: str) -> bool:
 def counts_rows(cells: Sequence[str]) -> bool:
     """Whether there are several cells, and they count up from 0 or 1."""
     return len(cells) > 1 and any(
-        all(cell == str(count) for count, cell in enumerate(cells, start)) for start in (0, 1)
+        all(cell.removesuffix(".0") == str(count) for count, cell in enumerate(cells, start))
+        for start in (0, 1)
     )
 
 

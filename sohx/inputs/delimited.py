@@ -13,10 +13,10 @@ from sohx.errors import InputError
 from sohx.inputs.arrays import by_position
 from sohx.inputs.cells import Row, Sheet, is_numeric
 from sohx.inputs.coordinates import evenly_spaced, is_monotone
-from sohx.inputs.headers import find_header, usual_width
+from sohx.inputs.headers import find_header, labels_a_matrix, usual_width
 from sohx.inputs.labels import Label, kind_of, split_label, units_in_remarks
 from sohx.inputs.limits import require_memory
-from sohx.inputs.matrices import labels_a_matrix, read_matrix
+from sohx.inputs.matrices import read_matrix
 from sohx.inputs.options import AXES, FIELDS, UNNAMED, Contents, FileOptions, add_variable
 from sohx.inputs.text import read_text
 from sohx.inputs.units import parse_unit, unit_of_kind

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from itertools import count, product
+from string import ascii_lowercase
 from typing import NamedTuple
 
 from sohx.errors import InputError, warn
@@ -10,6 +12,7 @@ from sohx.inputs.labels import are_units, bare_unit, join_units
 from sohx.inputs.options import FIELDS
 
 _DIRTY_NUMBER = re.compile(r"[^=(\[]*\d[.,]\d[^=]*")  # "about 0.5", but not "rho (t = 0.5)"
+_NUMBERED = re.compile(r"([a-z_.]*)\d+")  # V1, col_2
 _PROSE = ("and", "by", "of", "vs", "against")
 
 
@@ -38,6 +41,15 @@ def find_header(sheet: Sheet) -> Parts:
             f"first on line {passed[0].line}. Mend them, or begin them with #."
         )
     return parts
+
+
+def labels_a_matrix(names: list[str]) -> bool:
+    """Whether names only count the columns: V1, V2, V3, or A, B, C."""
+    names = [name for name in names if name]
+    prefixes = {found[1] if (found := _NUMBERED.fullmatch(name)) else None for name in names}
+    letters = ("".join(word) for size in count(1) for word in product(ascii_lowercase, repeat=size))
+    lettered = all(name == word for name, word in zip(names, letters, strict=False))
+    return len(names) > 1 and (lettered or (len(prefixes) == 1 and None not in prefixes))
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -97,9 +109,16 @@ def _under_other_names(sheet: Sheet) -> Parts:
     fitting = [row for row in candidates if len(row.cells) == width]
     if not fitting and sheet.has_row_names(rows):
         fitting = [row for row in candidates if len(row.cells) == width - 1]
+    fitting = fitting or [row for row in candidates[-1:] if _is_surely_a_header(sheet, row)]
     alone = [row for row in candidates if len(row.cells) == 1 and sheet.may_be_one_column(rows)]
     header = next(reversed(fitting or alone), None)
     return Parts(_with_units(sheet, header, units) if header and units else header or units, rows)
+
+
+def _is_surely_a_header(sheet: Sheet, row: Row) -> bool:
+    """Names that do not fit the rows below them must be refused, and not be passed over as a title."""
+    names = [sheet.options.name(cell) for cell in row.cells]
+    return labels_a_matrix(names) or (len(names) > 1 and set(names) <= {"", *FIELDS})
 
 
 def _names_in_comments(sheet: Sheet, before: int) -> list[Row]:

@@ -1,9 +1,5 @@
 """A CSV file that is laid out like the grid, perhaps with labels or coordinates along its edges."""
 
-import re
-from itertools import count, product
-from string import ascii_lowercase
-
 import numpy as np
 import xarray as xr
 
@@ -14,22 +10,12 @@ from sohx.inputs.cells import Row, Sheet, counts_rows, is_numeric
 from sohx.inputs.headers import usual_width
 from sohx.inputs.labels import split_label
 
-_NUMBERED = re.compile(r"([a-z_.]*)\d+")  # V1, col_2
 _PLAIN = 'set matrix = "plain" if every number is a value'
 _LABELLED = 'Set matrix = "labelled" if the first row and column are coordinates'
 
 
 class MayHoldCoordinates(InputError):
     """A matrix that is refused only for the look of its numbers."""
-
-
-def labels_a_matrix(names: list[str]) -> bool:
-    """Whether names only count the columns: V1, V2, V3, or A, B, C."""
-    names = [name for name in names if name]
-    prefixes = {found[1] if (found := _NUMBERED.fullmatch(name)) else None for name in names}
-    letters = ("".join(word) for size in count(1) for word in product(ascii_lowercase, repeat=size))
-    lettered = all(name == word for name, word in zip(names, letters, strict=False))
-    return len(names) > 1 and (lettered or (len(prefixes) == 1 and None not in prefixes))
 
 
 def read_matrix(sheet: Sheet, header: Row | None, rows: list[Row]) -> xr.DataArray:
@@ -39,7 +25,7 @@ def read_matrix(sheet: Sheet, header: Row | None, rows: list[Row]) -> xr.DataArr
         rows = [Row(rows[0].line, ["", *rows[0].cells]), *rows[1:]]
     width = _width(sheet, rows)
     margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
-    if (header and (len(header.cells) < width or not header.cells[margin])) or sheet.quotes_names(rows):
+    if _has_row_labels(sheet, header, rows, margin, width):
         return _with_row_labels(sheet, rows, margin, width)
     corner = rows[0].cells[margin]
     axes = _corner_axes(corner)
@@ -67,6 +53,21 @@ def _width(sheet: Sheet, rows: list[Row]) -> int:
                 f"{width}. Every row of a matrix needs as many; a table needs columns called x and y."
             )
     return width
+
+
+def _has_row_labels(sheet: Sheet, header: Row | None, rows: list[Row], margin: int, width: int) -> bool:
+    """Only the first column may have no name above it."""
+    if header is None:
+        return sheet.quotes_names(rows)
+    names = header.cells[margin:]
+    if len(header.cells) == width - 1 and all(names) and sheet.has_row_names(rows):
+        return True
+    if len(header.cells) != width or not all(names[1:]):
+        raise InputError(
+            f"{sheet.source}, line {header.line} names {sum(map(bool, names))} columns, but a name has no "
+            "values below it, or values have no name. Only the first column may be labels; remove any other."
+        )
+    return not names[0] or sheet.quotes_names(rows)
 
 
 def _with_row_labels(sheet: Sheet, rows: list[Row], margin: int, width: int) -> xr.DataArray:

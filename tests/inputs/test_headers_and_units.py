@@ -214,6 +214,15 @@ def test_ordinary_matrices_are_not_doubted(read, shape):
         np.testing.assert_allclose(read(text), field, atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["V1,V2,\n0.1,0.2,1\n0.5,0.6,2", "V1,,V2\n0.1,1,0.2\n0.5,2,0.6", ",V1,V2,V3\n1,0.1,0.2,\n2,0.5,0.6,"],
+)
+def test_names_that_do_not_match_the_columns_are_not_a_title(read, text):
+    with pytest.raises(InputError, match=r"line 1 names \d columns"):
+        read(text)
+
+
 def test_what_cannot_be_told_is_reported(read, initial):
     with pytest.warns(RuntimeWarning, match="'ppm' of rho is no known unit"):
         assert_placed(read("x,y,rho [ppm]\n" + rows()))
