@@ -136,8 +136,9 @@ class _Crew:
 
 @contextmanager
 def _crew(request: Request, client: Any, workers: int | None) -> Iterator[_Crew]:
-    cases = map(request.members.case, request.probes)
-    on_gpus = any(case.solver.get("backend") == "cupy" for case in cases)
-    cluster = connect(client, workers, request.count, on_gpus=on_gpus)
+    members = request.members
+    backends = [members.case(index).solver.get("backend") for index in request.probes]
+    backends += [name for axis in members.axes if axis.key == "solver.backend" for name in axis.values]
+    cluster = connect(client, workers, request.count, on_gpus="cupy" in backends)
     with Signals(world()) as signals, cluster as (connected, threads):
         yield _Crew(request, connected, threads, signals)
