@@ -1,6 +1,7 @@
 """Turn what users give for a field (a number, an array, a DataArray, a function) into an array."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,15 +23,22 @@ class Points:
         among = f" in group {group[0]}" if group and mask.shape[0] > 1 else ""
         return f"x = {self.x[column]:.6g}" + (f", y = {self.y[row]:.6g}" * (len(self.all_y) > 1)) + among
 
-    def sample(self, name: str, field: Any, *, grouped: bool = False) -> np.ndarray:
-        """A read-only float array (y, x), or (group, y, x) if `grouped`, with no NaN or infinity."""
+    def sample(
+        self, name: str, field: Any, *, grouped: bool = False, parts: Sequence[str] = ()
+    ) -> np.ndarray:
+        """A read-only float array (y, x), or (group, y, x) if `grouped`, with no NaN or infinity.
+
+        `parts` names the entries of the first axis, where they are not groups.
+        """
         values = self._sample(name, field, grouped)
         if grouped and values.ndim == 2:
             values = values[None]
-        if not np.isfinite(values).all():
-            raise InputError(
-                f"{name} is NaN or infinite at {self.place(~np.isfinite(values))}{_maker(field)}"
-            )
+        if (bad := ~np.isfinite(values)).any():
+            first = np.argwhere(bad)[0][0]
+            if grouped and len(parts) == len(values):
+                name, bad = f"{name} {parts[first]}", bad[first]
+            source = field[first] if grouped and self._lists_groups(field) else field
+            raise InputError(f"{name} is NaN or infinite at {self.place(bad)}{_maker(source)}")
         return values
 
     def _sample(self, name: str, field: Any, grouped: bool) -> np.ndarray:

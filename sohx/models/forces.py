@@ -66,7 +66,7 @@ class ExteriorForce(Binding):
 def _force(force: Any, domain: Domain) -> np.ndarray:
     points = domain.points
     if callable(force):
-        pair = points.sample("force", force, grouped=True)
+        pair = points.sample("force", force, grouped=True, parts=("along x", "along y"))
         if len(pair) != 2:
             raise InputError("force must return a pair (along x, along y)")
         return pair

@@ -124,7 +124,8 @@ class Simulation:
         except RunError as error:
             dt = self._options.dt or self._stepper.clock.last_dt or self.grid.dx
             if cause := blame(self._binding, dt):
-                raise RunError(f"{cause} The run failed {error}") from error
+                symptom, _, _ = str(error).partition(" To go on")  # a smaller step would not help
+                raise RunError(f"{cause} It showed {symptom}") from error
             raise
 
     def run(

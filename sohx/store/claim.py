@@ -25,7 +25,10 @@ def check_output(location: Location, *, resume: bool, overwrite: bool) -> metada
             location.is_file() or (set(location.names()) - {PRIVATE} and not location.is_file(UNBORN))
         )
         if foreign and (fault := metadata.lost_commit(location)):
-            raise metadata.damaged(location, [fault])
+            raise InputError(
+                f"output {location.name!r} is damaged: {metadata.describe_faults([fault])}. sohx will "
+                "neither resume nor overwrite it. Restore the file from a copy, or remove the store yourself."
+            )
         if documents is not None and resume:
             metadata.check_format(location.name, documents[".zattrs"])
             metadata.check_documents(location, documents)

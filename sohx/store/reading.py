@@ -49,10 +49,10 @@ def load_xarray() -> Any:
 def open_location(location: Location) -> "xr.Dataset":
     from sohx.store.zarr_view import ZarrView
 
-    documents = own_documents(location)
-    view = ZarrView(location, Inspector(location, documents).read if documents else None)
     try:
         with metadata.reading(location):
+            documents = own_documents(location) or metadata.read_documents(location)
+            view = ZarrView(location, Inspector(location, documents).read if documents else None)
             dataset = load_xarray().open_zarr(
                 view,
                 chunks=_dask_chunks(documents or {}),

@@ -16,7 +16,7 @@ from sohx.store.reading import open_location
 from sohx.sweeps.cluster import WorkerDied, check_cluster, connect, run_tasks
 from sohx.sweeps.layout import Layout, Sample
 from sohx.sweeps.members import Index
-from sohx.sweeps.output import Output, check_resumable
+from sohx.sweeps.output import Output, check_resumable, check_same_members
 from sohx.sweeps.request import Request
 from sohx.sweeps.worker import Plan, run_member, sample_member
 
@@ -112,7 +112,9 @@ class _Crew:
         probes = self._samples(request.probes, give_up=False)
         if probes:
             request.check_size(next(iter(probes.values())).contents.frame_bytes)
-            Layout(request.members, probes, [0.0])  # refuses members that cannot share a dataset
+            sketch = Layout(request.members, probes, [0.0])  # refuses members that cannot share a dataset
+            if request.stored is not None:
+                check_same_members(request.location, request.stored, sketch)
         samples = self._samples(request.members.samples(self._heed_signals), give_up=True)
         return Layout(request.members, samples, [0.0, *request.schedule.times_after(0)])
 

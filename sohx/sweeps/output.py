@@ -105,6 +105,13 @@ def check_resumable(location: Location, documents: metadata.Documents, layout: L
     check_unchanged(location.name, documents[".zattrs"], layout.attrs)
     metadata.check_documents(location, documents, [array.name for array in layout.own.values()])
     damage.refuse(location, Inspector(location, documents).shared_faults())
+    check_same_members(location, documents, layout)
+
+
+def check_same_members(location: Location, documents: metadata.Documents, layout: Layout) -> None:
+    """The part of `check_resumable` for which a few samples will do."""
+    old, new = ({"run": json.loads(attrs["run"])} for attrs in (documents[".zattrs"], layout.attrs))
+    check_same(location.name, old, new)
     try:
         stored = json.loads(location.read(_SAMPLES) or "")
     except ValueError:

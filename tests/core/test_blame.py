@@ -15,6 +15,10 @@ def hole(x, y):
     return np.where(x > 0.5, np.nan, 0.3)
 
 
+def pair(x, y):
+    return x, hole(x, y)
+
+
 def run(model, initial, sides="periodic", **options):
     grid = sohx.Grid(8, boundary={"x": sides} if isinstance(sides, str) else sides)
     return sohx.Simulation(model, grid, initial, backend="numpy", **options).run(1)
@@ -26,12 +30,13 @@ def run(model, initial, sides="periodic", **options):
         ("initial.rho", {}, {"rho": hole}, "wall"),
         ("initial.q_x", {}, {"q_x": hole}, "wall"),
         ("force", {"force": (0, hole)}, {}, "wall"),
+        ("force along y", {"force": pair}, {}, "wall"),
         ("potential", {"potential": hole}, {}, "wall"),
         ("boundary.right.rho", {}, {}, {"left": "outflow", "right": sohx.Inflow(rho=hole)}),
     ],
 )
 def test_a_field_is_refused_with_the_name_of_its_function(name, model, initial, sides):
-    with pytest.raises(sohx.InputError, match=rf"^{name} is NaN .* at x = 0\.[59].*The function hole"):
+    with pytest.raises(sohx.InputError, match=rf"^{name} is NaN .* at x = 0\.[59].*The function (hole|pair)"):
         run(sohx.Euler(**model), {"rho": 0.5, **initial}, sides)
 
 

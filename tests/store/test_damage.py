@@ -154,3 +154,6 @@ def test_what_xarray_saves_may_lack_empty_chunks():
         assert sohx.open("copy").rho.isnull().all() and sohx.open("added").blank.isnull().all()
         xr.testing.assert_equal(sohx.open("added").rho, room.rho)
     assert damaged_files("copy") == damaged_files("added") == []
+    HARMS["cut"](Path("copy/x/0"))
+    with pytest.raises(sohx.InputError, match="x/0 is cut short"):
+        sohx.open("copy")
