@@ -47,7 +47,7 @@ class Shy(sohx.Model):
     name = "shy"
 
     def relax(self, cell, fluid, dt):
-        return fluid.velocity[0] + 0 * cell.xp.sqrt(0.6 - fluid.rho), fluid.velocity[1]
+        return fluid.velocity[0] + 1e-9 * cell.xp.sqrt(0.6 - fluid.rho), fluid.velocity[1]
 
 
 class Wind(Binding):

@@ -15,6 +15,27 @@ from sohx.sweeps.axes import read_axes
 from sohx.sweeps.members import Members
 
 pytestmark = pytest.mark.usefixtures("old_stores")
+REFUSED_RUNS = [
+    ("herd.toml --set run.variables=roh", "Did you mean 'rho'"),
+    ("herd.toml --set run.every=1e-9", "the limit is 1,000,000 frames"),
+    ("herd.toml --set run.every=1e-4", "is free for 'herd.zarr'"),
+    ("herd.toml --set run.attrs.settings=1", "attrs cannot set"),
+    ("herd.toml -o herd.toml/out", "Not a directory"),
+    ("herd.toml -o nonsense://a", "cannot be reached"),
+    ("herd.toml -o room.zarr", "already exists"),
+    ("herd.toml -o room.zarr --resume", "cannot be resumed with other settings"),
+    ("herd.toml --overwrite -o herd-sweep.zarr", "being written by another run"),
+]
+HOPELESS_SWEEPS = [
+    ({"model.c": range(1, 90_001)}, {}, "90,000 members of 4 frames .* is free"),
+    ({"model.c": range(1, 301), "initial.seed": range(300)}, {"resume": True}, "is free"),
+    ({"model.c": [1, "two"], "initial.seed": range(45_000)}, {}, "'two'"),
+    ({"model.cc": [1], "initial.seed": range(90_000)}, {}, "Did you mean 'c'"),
+    ({"initial.seed": [*range(500), -1, *range(500, 89_999)]}, {}, "not -1"),
+    ({"grid.nx": range(8, 308), "initial.seed": range(300)}, {}, "differ in the coordinate x"),
+    ({"model.c": range(1, 90_001)}, {"output": "room.zarr"}, "already exists"),
+    ({"model.lam": [1, 2]}, {"output": "herd-sweep-killed.zarr", "resume": True}, "model.c is no longer"),
+]
 
 
 @pytest.fixture
@@ -23,29 +44,16 @@ def small_disk(monkeypatch):
     monkeypatch.setattr("sohx.store.limits._ALWAYS_TRIED", 0)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ("herd.toml --set run.variables=roh", "Did you mean 'rho'"),
-        ("herd.toml --set run.every=1e-9", "the limit is 1,000,000 frames"),
-        ("herd.toml --set run.every=1e-4", "is free for 'herd.zarr'"),
-        ("herd.toml --set run.attrs.settings=1", "attrs cannot set"),
-        ("herd.toml -o herd.toml/out", "Not a directory"),
-        ("herd.toml -o nonsense://a", "cannot be reached"),
-        ("herd.toml -o room.zarr", "already exists"),
-        ("herd.toml -o room.zarr --resume", "cannot be resumed with other settings"),
-        ("herd.toml --overwrite -o herd-sweep.zarr", "being written by another run"),
-    ],
-)
-def test_a_dry_run_refuses_what_the_run_refuses(arguments, message, capsys, monkeypatch):
+def test_a_dry_run_refuses_what_the_run_refuses(capsys, monkeypatch):
     monkeypatch.setattr(Folder, "free_bytes", lambda self: 10**5)
     monkeypatch.setattr("sohx.store.limits._ALWAYS_TRIED", 0)
     other = locks.lock(Folder("", "herd-sweep.zarr"))
     before = snapshot(".")
-    assert main(["run", *arguments.split(), "--dry-run"]) == 2
-    dry = capsys.readouterr().err
-    assert message in dry and snapshot(".") == before
-    assert main(["run", *arguments.split()]) == 2 and capsys.readouterr().err == dry
+    for arguments, message in REFUSED_RUNS:
+        assert main(["run", *arguments.split(), "--dry-run"]) == 2, arguments
+        assert message in (dry := capsys.readouterr().err)
+        assert main(["run", *arguments.split()]) == 2 and capsys.readouterr().err == dry
+    assert snapshot(".") == before
     other.release()
 
 
@@ -66,26 +74,15 @@ def test_a_rehearsal_reads_the_checkpoint():
         rehearse(Toy(), 1, 0.1, output="toy", resume=True)
 
 
-@pytest.mark.parametrize(
-    ("vary", "options", "message"),
-    [
-        ({"model.c": range(1, 90_001)}, {}, "90,000 members of 4 frames .* is free"),
-        ({"model.c": range(1, 301), "initial.seed": range(300)}, {"resume": True}, "is free"),
-        ({"model.c": [1, "two"], "initial.seed": range(45_000)}, {}, "'two'"),
-        ({"model.cc": [1], "initial.seed": range(90_000)}, {}, "Did you mean 'c'"),
-        ({"initial.seed": [*range(500), -1, *range(500, 89_999)]}, {}, "not -1"),
-        ({"grid.nx": range(8, 308), "initial.seed": range(300)}, {}, "differ in the coordinate x"),
-        ({"model.c": range(1, 90_001)}, {"output": "room.zarr"}, "already exists"),
-        ({"model.lam": [1, 2]}, {"output": "herd-sweep-killed.zarr", "resume": True}, "model.c is no longer"),
-    ],
-)
-def test_a_hopeless_sweep_builds_few_cases_and_no_cluster(vary, options, message, small_disk, monkeypatch):
+def test_a_hopeless_sweep_builds_few_cases_and_no_cluster(small_disk, monkeypatch):
     built, case = [], Members.case
     monkeypatch.setattr(Members, "case", lambda self, index: built.append(index) or case(self, index))
     monkeypatch.setattr("sohx.sweeps.driver.connect", None)
-    with pytest.raises(sohx.InputError, match=message):
-        sohx.sweep("herd.toml", vary, **{"output": "new.zarr", **options})
-    assert len(built) < 100 and not Path("new.zarr").exists()
+    for vary, options, message in HOPELESS_SWEEPS:
+        built.clear()
+        with pytest.raises(sohx.InputError, match=message):
+            sohx.sweep("herd.toml", vary, **{"output": "new.zarr", **options})
+        assert len(built) < 100 and not Path("new.zarr").exists()
 
 
 def test_a_fault_that_only_workers_see_is_found_with_few_members(thread_client, monkeypatch):
