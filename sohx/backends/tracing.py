@@ -186,6 +186,16 @@ class Trace(Graph):
     def scalar(self, source: Parameter | Total) -> Node:
         return self.typed(self.node("scalar", (), "float64", _numbered(self.scalars, source)), self.dtype)
 
+    def outline(self) -> str:
+        """All that code for the kernel depends on: not which fields it has, nor its constants' values."""
+        nodes = [(n.number, n.op, n.dtype, n.detail, [arg.number for arg in n.args]) for n in self.nodes]
+        writes = [
+            [(self.field_number(f), n.number) for f, n in to.items()] for to in (self.stores, self.marks)
+        ]
+        totals = [(total.kind, node.number) for total, node in self.reductions.items()]
+        fields = [(field.dtype.char, field is self.tiles) for field in self.fields]
+        return repr((nodes, writes, totals, fields, len(self.scalars), len(self.constants)))
+
     def loaded(self) -> set[Field]:
         return {self.fields[node.detail[0]] for node in self.nodes if node.op == "load"}
 

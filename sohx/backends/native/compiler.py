@@ -16,10 +16,11 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from sohx.backends.native.loops import LoopWriter
 from sohx.backends.storage import Field
 from sohx.backends.tracing import Trace
 from sohx.cache import cached
+
+_TRANSLATORS = ("sohx.backends.native", "sohx.stencils")  # a change to their source outdates the cache
 
 
 class _Compiler:
@@ -34,6 +35,9 @@ class _Compiler:
         self.vector_bytes = 64 if "+avx512f" in self.features else 32
         self.machine = self._machine()
         self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self._machine())
+        translators = [file for package in _TRANSLATORS for file in resources.files(package).iterdir()]
+        sources = sorted(hashlib.sha256(file.read_bytes()).digest() for file in translators if file.is_file())
+        self.identity = f"{llvm.llvm_version_info}{self.triple}{self.cpu}{self.features}{sources}"
         self.addresses: dict[str, int] = {}
 
     def _machine(self) -> llvm.TargetMachine:
@@ -42,8 +46,7 @@ class _Compiler:
 
     def load(self, source: str, translate: Callable[[str], llvm.ModuleRef]) -> int:
         """The address of the one function that `source` stands for. `translate` is told what to name it."""
-        identity = f"{llvm.llvm_version_info}{self.triple}{self.cpu}{self.features}{source}"
-        name = "sohx_" + hashlib.sha256(identity.encode()).hexdigest()[:32]
+        name = "sohx_" + hashlib.sha256((self.identity + source).encode()).hexdigest()[:32]
         if name not in self.addresses:
             code = cached(f"{name}.bin", lambda: self._compile(translate(name)))
             self.engine.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -65,18 +68,23 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit another thread's
 
 def compile_kernel(trace: Trace, folded: Collection[Field], *, prefetch: bool) -> int:
     """The address of the kernel's machine code, valid for the life of the process."""
+    numbers = [number for number, field in enumerate(trace.fields) if field in folded]
+
+    def build(name: str) -> llvm.ModuleRef:
+        from sohx.backends.native.loops import LoopBuilder  # a warm start does without llvmlite.ir
+
+        machine = _compiler().vector_bytes, "x86_64" in _compiler().triple
+        return llvm.parse_assembly(str(LoopBuilder(name, trace, numbers, prefetch, *machine).module))
+
     with _lock:
-        compiler = _compiler()
-        text = LoopWriter(trace, folded, compiler.vector_bytes, "x86_64" in compiler.triple, prefetch).text()
-        return compiler.load(text, lambda name: llvm.parse_assembly(text.replace("@KERNEL", f"@{name}")))
+        return _compiler().load(f"{trace.outline()}{numbers}{prefetch}", build)
 
 
 @cache
 def compile_routine(routine: str, *kinds: str) -> Callable[..., None]:
     """A "module.function" of this package, whose arguments have these numba types. It frees Python's lock."""
-    sources = sorted(file.read_bytes() for file in resources.files(__package__).iterdir() if file.is_file())
     with _lock:
-        address = _compiler().load(f"{routine}{kinds}{sources}", partial(_translate, routine, kinds))
+        address = _compiler().load(f"{routine}{kinds}", partial(_translate, routine, kinds))
     return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(kinds))(address)
 
 

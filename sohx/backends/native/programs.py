@@ -10,7 +10,7 @@ from sohx.backends.native import chains, runtime
 from sohx.backends.native.chains import NativeOperation, Pass
 from sohx.backends.native.compiler import compile_kernel
 from sohx.backends.native.field import NativeField
-from sohx.backends.native.loops import bits_of
+from sohx.backends.native.runtime import bits_of
 from sohx.backends.native.threads import team
 from sohx.backends.operations import Fill
 from sohx.backends.storage import GHOSTS, Field, Parameter, Region, Total

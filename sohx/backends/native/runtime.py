@@ -9,9 +9,16 @@ before, so that what one writes is still in cache for the next. That leaves out 
 each rim of a share. Stages marked RIMS then make up for those.
 """
 
+import struct
+
 KERNEL, FILL_FLOAT64, FILL_FLOAT32, SUM, MAXIMUM = range(5)
 CALL_WORDS = 6  # kind, function, table, lag, first row, end row
 STAGE_WORDS = 7  # first row, end row, threads, address of the first call, number of calls, band, parts
 MOST_PARTS = 4  # shares for each thread
 WHOLE, RIMS = 0, -1  # in place of a band's height
 LINE_WORDS = 8  # 64 bytes: each word that threads fight over has a cache line of its own
+
+
+def bits_of(value: float) -> int:
+    """A number as a word of a table."""
+    return struct.unpack("q", struct.pack("d", value))[0]
