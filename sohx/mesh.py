@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +14,7 @@ from sohx.backends.storage import GHOSTS, Field, Region, Total, X, Y
 from sohx.ranks import Ranks
 from sohx.stencils.planner import plan
 from sohx.stencils.recording import Margin
-from sohx.stencils.untraced import run_untraced
+from sohx.stencils.untraced import Untraced
 
 WHOLE_HALO = Margin(GHOSTS, GHOSTS, GHOSTS, GHOSTS)
 NEIGHBOURS = Margin(1, 1, 1, 1)
@@ -82,9 +81,9 @@ class Mesh:
         ny, nx, tall = self.layout.ny, self.layout.nx, Y in self.axes
         return Region(-margin.below * tall, ny + margin.above * tall, -margin.left, nx + margin.right)
 
-    def steps(self, formula: Callable[[Any], None]) -> Operations:
-        """The steps that carry out `formula(evaluation)`, which works on whole fields."""
-        return plan(formula, self) if self.backend.traces else partial(run_untraced, formula, self)
+    def steps(self, formula: Callable[[Cell], None]) -> Operations:
+        """The steps that carry out a formula: a kernel that may use the notation of whole fields."""
+        return plan(formula, self) if self.backend.traces else lambda: Untraced(formula, self).evaluate()
 
     def launch(
         self, kernel: Callable[[Cell], None], region: Region | None = None, *, tiles: Field | None = None

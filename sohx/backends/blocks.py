@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sohx.backends.operations import Launch, Position
-from sohx.backends.storage import GHOSTS, Layout, Region, Total
+from sohx.backends.storage import Layout, Region
 
 # Large enough to hide the cost of a call, small enough that temporaries stay in cache.
 BLOCK_CELLS = 21_000
@@ -36,16 +36,3 @@ def blocks_of(launch: Launch) -> list[Block]:
     count = min(rows, math.ceil(rows * launch.layout.pitch * launch.dtype.itemsize / (8 * BLOCK_CELLS)))
     edges = [region.first_row + rows * index // count for index in range(count + 1)]
     return [Block(launch.layout, region._replace(first_row=a, end_row=b)) for a, b in pairwise(edges)]
-
-
-def line_window(layout: Layout, axis: int, index: int) -> tuple[int | slice, int | slice]:
-    """A ghost line, or its source, in the padded array."""
-    if axis:
-        return layout.top + index, slice(layout.left - GHOSTS, layout.left + layout.nx + GHOSTS)
-    return slice(layout.top, layout.top + layout.ny), layout.left + index
-
-
-def store_total(total: Total, parts: list[float]) -> None:
-    """Finish a total from the parts of all blocks."""
-    summed = total.kind == "sum" or any(map(math.isnan, parts))
-    total.bank.data[total.index] = sum(parts) if summed else max(parts)

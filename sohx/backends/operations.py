@@ -60,7 +60,7 @@ class Cell:
 
     __slots__ = ("_position", "evaluator", "xp")
 
-    def __init__(self, evaluator: Evaluator, position: Position = HERE) -> None:
+    def __init__(self, evaluator: Any, position: Position = HERE) -> None:
         self.evaluator, self._position, self.xp = evaluator, position, evaluator.xp
 
     def shift(self, axis: int, by: int) -> "Cell":
@@ -74,17 +74,14 @@ class Cell:
         return Cell(self.evaluator, position)
 
     def __getitem__(self, source: Field | Inline | Parameter | Total) -> Any:
-        known = self.evaluator.known
-        key = (source.formula if isinstance(source, Inline) else source, self._position)
+        known, key = self.evaluator.known, (source, self._position)
         if key not in known:
             if isinstance(source, Field):
                 known[key] = self.evaluator.load(source, self._position)
-            elif isinstance(source, Inline):
-                known[key] = source.formula(self)
             else:
-                known[key] = self.evaluator.scalar(source)
-        if isinstance(source, Inline) and source.index is not None:
-            return known[key][source.index]
+                known[key] = (
+                    source.formula(self) if isinstance(source, Inline) else self.evaluator.scalar(source)
+                )
         return known[key]
 
     def __setitem__(self, field: Field, value: Any) -> None:

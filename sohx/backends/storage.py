@@ -63,10 +63,9 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Inline:
-    """Read like a field, but worked out where it is read: `formula(cell)`, or its item `index`."""
+    """Read like a field, but worked out where it is read, as `formula(cell)`."""
 
     formula: Callable[[Any], Any]
-    index: int | None = None
 
 
 class Parameter:

@@ -167,10 +167,7 @@ class Trace(Graph):
         self.scalars: list[Parameter | Total] = []
         launch.kernel(Cell(self))
         self.stores = {field: self.typed(value, field.dtype.name) for field, value in self.stores.items()}
-        self.reductions = {
-            total: value if isinstance(value, Node) else self.typed(value, self.dtype)
-            for total, value in self.reductions.items()
-        }
+        self.reductions = {total: self.promoted(value, value)[0] for total, value in self.reductions.items()}
         self.tiles = launch.tiles
         self.tile_maps = [*self.marks, *([self.tiles] if self.tiles else [])]
         for field in (*self.stores, *self.tile_maps):

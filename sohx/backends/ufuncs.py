@@ -3,12 +3,13 @@
 Run as written, a kernel spends most of its time on Python calls and on temporaries that miss the cache.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from sohx.backends.blocks import Block, blocks_of, store_total
+from sohx.backends.blocks import Block, blocks_of
 from sohx.backends.operations import Launch
 from sohx.backends.tracing import UNARY_FUNCTIONS, Node, Trace
 
@@ -25,21 +26,12 @@ def _cast(value: Any, out: np.ndarray) -> None:
     np.copyto(out, value, casting="unsafe")
 
 
-_NAMES = {name: name for name in UNARY_FUNCTIONS} | {"add": "add", "sub": "subtract", "mul": "multiply"}
-_NAMES |= {
-    "div": "divide",
-    "neg": "negative",
-    "pow": "power",
-    "lt": "less",
-    "le": "less_equal",
-    "gt": "greater",
+_NAMES = {name: name for name in ("add", *UNARY_FUNCTIONS)} | {
+    op: f"logical_{op}" for op in ("and", "or", "not")
 }
-_NAMES |= {
-    "ge": "greater_equal",
-    "eq": "equal",
-    "ne": "not_equal",
-    **{op: f"logical_{op}" for op in ("and", "or", "not")},
-}
+_NAMES |= {"sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "pow": "power"}
+_NAMES |= {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
+_NAMES |= {"eq": "equal", "ne": "not_equal"}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {op: getattr(np, name) for op, name in _NAMES.items()} | {
     "max": lambda a, b, out: np.maximum(a, b, out=out),
     "min": lambda a, b, out: np.minimum(a, b, out=out),
@@ -135,7 +127,9 @@ class Replay:
             for part, total, cells in zip(parts, trace.reductions, results[len(trace.stores) :], strict=True):
                 part.append(float(cells.sum() if total.kind == "sum" else cells.max()))
         for total, part in zip(trace.reductions, parts, strict=True):
-            store_total(total, part)
+            total.bank.data[total.index] = (
+                sum(part) if total.kind == "sum" or math.isnan(sum(part)) else max(part)
+            )
 
     def _sources(self, block: Block) -> list[tuple[int, int, slice | np.ndarray]]:
         loads: list[Any] = [(node.number, *node.detail) for node in self.trace.nodes if node.op == "load"]

@@ -95,14 +95,14 @@ class ImplicitPressure:
         self.now.swap(self.solver.pressure)
         self._refresh()
 
-    def seen_in(self, evaluation: Any) -> Jam:
-        cell, operator = Cell(evaluation), self.solver.operator
+    def seen_in(self, cell: Cell) -> Jam:
+        operator = self.solver.operator
         weights = Vector(*(*(operator.links or operator.scales), 0.0)[:2])
         known = (self.solver.k, weights, self.now, self.before, self._lead, self._noise)
-        return Jam(partial(self._solve, evaluation), *(read(cell, source) for source in known))
+        return Jam(partial(self._solve, cell), *(read(cell, source) for source in known))
 
-    def _solve(self, evaluation: Any, rhs: Value) -> Solution:
-        cell, solver = Cell(evaluation), self.solver
+    def _solve(self, cell: Cell, rhs: Value) -> Solution:
+        evaluation, solver = cell.evaluator, self.solver
         now, before, lead, ceiling = (cell[s] for s in (self.now, self.before, self._lead, self._ceiling))
         # Only a rise is carried on: Newton releases a jam at once, but extends it cell by cell.
         guess = xp.minimum(now + lead * xp.maximum(now - before, 0.0), ceiling)

@@ -1,6 +1,7 @@
 """One V-cycle for (D + L) x = r, with D diagonal: the preconditioner of conjugate gradients."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -23,7 +24,7 @@ class Level:
         # Compiled sweeps are bound by memory, so they divide afresh rather than read a stored inverse.
         self._stored = [] if self.mesh.backend.compiles else [self.mesh.field() for _ in _WEIGHTS]
         self.inverses: Sequence[Field | Inline] = self._stored or [
-            Inline(lambda cell: self._inverses(cell, cell[self.diagonal]), which) for which in (0, 1)
+            Inline(partial(self._inverse, which)) for which in (0, 1)
         ]
         # Its ghost cells stay zero, so a coarse cell with a child missing adds nothing for it.
         self.spare = self.mesh.field()
@@ -62,6 +63,9 @@ class Level:
         """Take in a new r. The first sweep starts from zero, so it needs no pass of its own."""
         cell[self.rhs] = rhs
         cell[self.sweep] = rhs * cell[self.inverses[0]]
+
+    def _inverse(self, which: int, cell: Cell) -> Any:
+        return self._inverses(cell, cell[self.diagonal])[which]
 
     def _inverses(self, cell: Cell, diagonal: Any) -> list[Any]:
         links = self.operator.diagonal(cell)

@@ -12,26 +12,26 @@ from sohx.stencils.parts import Parts, Value, Vector, each, like
 class Sides:
     """Each method but `outward` returns the value that it is given, continued beyond the sides."""
 
-    def __init__(self, evaluation: Any, state: State) -> None:
-        self._evaluation, self._state, self._domain = evaluation, state, state.domain
+    def __init__(self, cell: Cell, state: State) -> None:
+        self._cell, self._state, self._domain = cell, state, state.domain
 
     def extended(self, value: Value) -> Value:
         """A wall reflects it, and other sides repeat the last cell."""
-        return self._evaluation.keep(value, "filled", self._rules(value))
+        return self._cell.evaluator.keep(value, "filled", self._rules(value))
 
     def mirrored(self, value: Value) -> Value:
         """A wall reflects it. Beyond other sides its own formula holds."""
-        return self._evaluation.keep(value, "mirrored", self._rules(value))
+        return self._cell.evaluator.keep(value, "mirrored", self._rules(value))
 
     def supplied(self, state: Conserved) -> Conserved:
         """As `extended`, but an inflow holds its own state, and beyond an outflow there is nothing."""
         rules = self._state.edges(self._state.groups, outflow=Edge(factor=0.0))
-        return self._evaluation.keep(state, "filled", each(rules.get, self._state.fields()))
+        return self._cell.evaluator.keep(state, "filled", each(rules.get, self._state.fields()))
 
     def outward(self, axis: int) -> Value:
         """±1, pointing out, on the faces of outflow sides and 0 on others; None if the axis has none."""
         field = self._domain.outflow_signs.get(axis)
-        return None if field is None else read(Cell(self._evaluation), field)
+        return None if field is None else read(self._cell, field)
 
     def _rules(self, value: Value, component: int | None = None) -> Any:
         if not isinstance(value, Parts):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -142,12 +141,12 @@ class Integrator:
             pressure[block] = self.split.explicit(np, pressure[block])[0] + implicit[block]
         return pressure
 
-    def _formula(self, evaluation: Any) -> None:
-        cell, state = Cell(evaluation), self.state
+    def _formula(self, cell: Cell) -> None:
+        evaluation, state = cell.evaluator, self.state
         physics = Physics(self.binding, self.split, cell)
-        jam = self.pressure.seen_in(evaluation) if self.pressure else None
+        jam = self.pressure.seen_in(cell) if self.pressure else None
         given = Given(
-            self.domain.cells(cell), Sides(evaluation, state), physics, jam, read(cell, self._dt), self.order
+            self.domain.cells(cell), Sides(cell, state), physics, jam, read(cell, self._dt), self.order
         )
         new, mass_flux = self.scheme.step(self._present(cell), given)
 

@@ -8,15 +8,15 @@ from sohx.backends.operations import Cell, Index, Launch, Operations
 from sohx.backends.storage import GHOSTS, Field
 from sohx.backends.tracing import Node
 from sohx.errors import InputError
-from sohx.stencils.recording import NO_MARGIN, Kept, Offset, Recording, Stage, widest
+from sohx.stencils.recording import NO_MARGIN, Offset, Recording, Stage, widest
 
 Mesh = Any  # the grid's share on this rank, from the layer above
 
 
-def plan(formula: Callable[[Any], None], mesh: Mesh) -> Operations:
-    """The steps that do what `formula(evaluation)` would do to whole fields."""
+def plan(formula: Callable[[Cell], None], mesh: Mesh) -> Operations:
+    """The steps that do what the formula would do to whole fields."""
     recording = Recording(mesh.dtype.name, mesh.axes)
-    formula(recording)
+    formula(Cell(recording))
     recording.finish()
     stages = _schedule(recording.stages, mesh)
     last_reads = _give_fields(stages, recording, mesh)
@@ -117,8 +117,7 @@ def _steps(stage: Stage, spent: list[Field], recording: Recording, mesh: Mesh) -
 
 def _kernel(stage: Stage, recording: Recording, cell: Cell) -> None:
     """Copy the stage's nodes into the backend's trace, with each shift carried down to the loads."""
-    trace: Any = cell.evaluator
-    copies: dict[tuple[int, Offset], Node] = {}
+    trace, copies = cell.evaluator, dict[tuple[int, Offset], Node]()
     for node, at in stage.order:
         args = tuple(copies[source.number, offset] for source, offset in stage.sources(node, at))
         if node.op in ("shift", "load") and args:
@@ -132,8 +131,7 @@ def _kernel(stage: Stage, recording: Recording, cell: Cell) -> None:
         else:
             copy = trace.node(node.op, args, node.dtype, node.detail)
         copies[node.number, at] = copy
-    results: list[Kept] = stage.values
-    for kept in results:
+    for kept in stage.values:
         if kept.field is not None and kept.node is not None:
             cell[kept.field] = copies[kept.node.number, (0, 0)]
     for total, node in stage.totals.items():

@@ -134,15 +134,9 @@ class Recording(Graph):
                 result.depth = depth
         return value
 
-    def write(
-        self,
-        values: Mapping[Field, Value],
-        margin: Margin = NO_MARGIN,
-        edges: Mapping[Field, Any] | None = None,
-    ) -> None:
+    def write(self, values: Mapping[Field, Value], margin: Margin = NO_MARGIN, edges: Any = None) -> None:
         results = [
-            Kept(self.typed(value, field.dtype.name), field, edges and edges[field], margin)
-            for field, value in values.items()
+            Kept(self.typed(v, f.dtype.name), f, edges and edges[f], margin) for f, v in values.items()
         ]
         self._add(Stage("filled", results))
 
@@ -153,7 +147,7 @@ class Recording(Graph):
 
     def finish(self) -> None:
         self.write(self.stores)
-        self._add(Stage("filled", [], self.reductions))
+        self._add(Stage("filled", [], {t: self.promoted(v, v)[0] for t, v in self.reductions.items()}))
 
     def _add(self, stage: Stage) -> None:
         stage.survey()

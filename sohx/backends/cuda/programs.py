@@ -1,6 +1,7 @@
 """Turn the steps of a program into as few launches as they allow."""
 
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
@@ -32,44 +33,29 @@ def device_steps(device: Device, operations: Iterable[Operation], *, graphs: boo
 
 def _calls(operations: Iterable[Operation]) -> Iterator[Call | Program]:
     """One kernel for each launch with the fills that follow it, and one for the fills that it cannot take."""
-    for lead, fills in _with_fills(operations):
+    waiting = deque(operations)
+    while waiting:
+        if isinstance(lead := waiting[0], Fill):
+            yield fill_call(_take_fills(waiting, lambda field: True))
+            continue
+        waiting.popleft()
         if isinstance(lead, Launch):
             trace = Trace(lead)
-            whole = lead.region == lead.layout.interior
-            fused = [fill for fill in _first_of_each_field(fills) if whole and fill.field in trace.stores]
-            fills = _without(fills, fused)
-            yield launch_call(trace, lead.region, fused)
-        elif lead is not None:
-            yield lead
-        while together := _first_of_each_field(fills):
-            fills = _without(fills, together)
-            yield fill_call(together)
-
-
-def _with_fills(operations: Iterable[Operation]) -> list[tuple[Launch | Program | None, list[Fill]]]:
-    """Each step that is no fill, with the fills that come right after it."""
-    found: list[tuple[Launch | Program | None, list[Fill]]] = [(None, [])]
-    for operation in operations:
-        if isinstance(operation, Fill):
-            found[-1][1].append(operation)
+            whole = trace.stores if lead.region == lead.layout.interior else {}
+            yield launch_call(trace, lead.region, _take_fills(waiting, whole.__contains__))
         else:
-            found.append((operation, []))
-    return found
+            yield lead
 
 
-def _first_of_each_field(fills: list[Fill]) -> list[Fill]:
-    """Fills that can run at once. Two of one field must keep their order."""
-    first: dict[Field, Fill] = {}
-    for fill in fills:
-        first.setdefault(fill.field, fill)
-    return list(first.values())
-
-
-def _without(fills: list[Fill], done: list[Fill]) -> list[Fill]:
-    left = list(fills)
-    for fill in done:
-        left.remove(fill)
-    return left
+def _take_fills(waiting: deque[Operation], wanted: Callable[[Field], bool]) -> list[Fill]:
+    """Of the fills that come next, those that can run at once. Two of one field must keep their order."""
+    taken: dict[Field, Fill] = {}
+    for step in list(waiting):
+        if not isinstance(step, Fill):
+            break
+        if wanted(step.field) and taken.setdefault(step.field, step) is step:
+            waiting.remove(step)
+    return list(taken.values())
 
 
 class _Kernel:

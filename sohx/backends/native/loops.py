@@ -175,7 +175,7 @@ class LoopBuilder(ir.IRBuilder):
             case "scalar" | "constant":
                 return self.given[node.op][node.detail]
             case "load":
-                return self._load(*node.detail, _TYPES[node.dtype])
+                return self._load(_TYPES[node.dtype], *node.detail)
             case "add" | "sub" | "mul" | "div" | "neg":
                 return getattr(self, f"f{node.op}")(*args, flags=() if node.op == "div" else ("contract",))
             case "and" | "or" | "not":
@@ -210,7 +210,7 @@ class LoopBuilder(ir.IRBuilder):
         kind = f"v{self.lanes}" * (not node.uniform) + _TYPES[node.dtype].intrinsic_name
         return self._intrinsic(f"{'fabs' if node.op == 'abs' else node.op}.{kind}", args[0].type, *args)
 
-    def _load(self, number: int, position: Position, element: ir.Type) -> Any:
+    def _load(self, element: ir.Type, number: int, position: Position) -> Any:
         span = ir.VectorType(element, self.lanes * (2 if position[X].kind == "child" else 1))
         loaded = self.load(self._address(number, position), typ=span, align=4)
         pattern = [position[X]._replace(offset=0).of(lane) for lane in range(self.lanes)]

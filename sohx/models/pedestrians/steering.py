@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -99,16 +98,14 @@ class Steering:
                 for field, part in zip(fields, self.site.routes.towards(exits, slowness)[1], strict=True):
                     self.domain.backend.write(field, part[self.domain.rows])
 
-    def _perceive(self, evaluation: Any) -> None:
-        cell = Cell(evaluation)
+    def _perceive(self, cell: Cell) -> None:
         fields = (ByGroup(self._crowding), self.state.fields().rho, ByGroup(self._usable), self._share)
         crowding, rho, usable, elapsed = (read(cell, field) for field in fields)
         crowding = perceived(crowding, rho, usable, elapsed, self.walking, self.domain.cells(cell))
         edges = dict.fromkeys(self._next, self.domain.edges())
-        evaluation.write(dict(zip(self._next, crowding, strict=True)), NEIGHBOURS, edges)
+        cell.evaluator.write(dict(zip(self._next, crowding, strict=True)), NEIGHBOURS, edges)
 
-    def _wish(self, group: int, evaluation: Any) -> None:
-        cell = Cell(evaluation)
+    def _wish(self, group: int, cell: Cell) -> None:
         cells = self.domain.cells(cell)
         sights = [
             sight(read(cell, crowding), read(cell, Vector(*heading)), cells)
@@ -118,4 +115,4 @@ class Steering:
         wish = self.walking.velocity(
             xp, own, sights, unevenness(rho, cells), self.speeds[group], self.urgencies[group]
         )
-        evaluation.write(dict(zip(self.desired[group], leaves(wish), strict=True)))
+        cell.evaluator.write(dict(zip(self.desired[group], leaves(wish), strict=True)))
