@@ -2,5 +2,6 @@
 
 from sohx.cases.case import Case, load_case
 from sohx.cases.document import bundled_names
+from sohx.cases.plugin import Plugin
 
-__all__ = ["Case", "bundled_names", "load_case"]
+__all__ = ["Case", "Plugin", "bundled_names", "load_case"]

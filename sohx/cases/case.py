@@ -3,30 +3,20 @@
 import copy
 import os
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sohx.cases.document import Source, find_case, read_document
-from sohx.cases.grid_table import build_geometry, build_grid
-from sohx.cases.model_table import build_model, model_class
-from sohx.cases.overrides import apply_overrides, drop_unset
+from sohx.cases.overrides import apply_overrides
+from sohx.cases.plugin import plugin_for
 from sohx.cases.run_tables import build_run, build_solver
 from sohx.cases.scope import Scope
-from sohx.cases.state import build_state
 from sohx.cases.tables import Faults, as_table
 from sohx.errors import InputError
-from sohx.models import Model
 from sohx.simulation import Simulation
-from sohx.simulation.initial import check_initial
-from sohx.validation import integer
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_SHARED_KEYS = ("description", "solver", "run")
-_PROBLEM_KEYS = ("model", "grid", "initial")
 
 
 def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -63,12 +53,15 @@ class Case:
         self._scope = Scope(source.folder)
         self.name = source.name
         self.description = str(document.get("description") or "")
-        tables = {key: table for key, table in document.items() if table is not None}
+        model_table = document.get("model")
+        self._plugin = plugin_for(model_table.get("name") if isinstance(model_table, Mapping) else None)
         self.model: Any = None
         self.grid: Any = None
         faults = Faults()
+        known = ["model", "grid", *self._plugin.lists, "initial", "description", "solver", "run"]
+        tables = faults.known_part("", document, known)
         with faults.gather():
-            self.model, self.grid, self.initial = _build_problem(document, self._scope)
+            self.model, self.grid, self.initial = self._plugin.read(tables, self._scope)
         with faults.gather():
             self.solver = build_solver(tables.get("solver", {}), self.model, self.grid)
         with faults.gather():
@@ -84,6 +77,10 @@ class Case:
     def __reduce__(self) -> tuple[Any, ...]:
         # The fields are closures over open files, so a copy is built again from the text.
         return Case, (self._source, self._document)
+
+    def remarks(self) -> list[str]:
+        """What the model has to say of how it read the case."""
+        return self._plugin.remarks(self.grid)
 
     def simulation(self, **solver: Any) -> Simulation:
         """A new simulation at t = 0. Keywords of `Simulation` override the case's [solver]."""
@@ -110,39 +107,3 @@ class Case:
 
 def _resolved(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
-
-
-def _build_problem(document: dict[str, Any], scope: Scope) -> tuple[Any, Any, Any]:
-    """The model, the grid and the initial state. A fault in one does not hide those in the others."""
-    if isinstance(document.get("model"), Mapping) and document["model"].get("name") == "pedestrians":
-        from sohx.cases.pedestrians import build
-
-        return build(drop_unset({k: v for k, v in document.items() if k not in _SHARED_KEYS}), scope.folder)
-
-    faults, model = Faults(), None
-    tables = faults.known_part("", document, [*_PROBLEM_KEYS, *_SHARED_KEYS])
-    # Both are reported below, with their tables.
-    with suppress(InputError):
-        scope = replace(scope, grid=build_geometry(tables.get("grid")))
-    with suppress(InputError):
-        scope = replace(scope, seed=integer("seed", as_table("initial", tables.get("initial")).get("seed")))
-    with faults.gather():
-        model = _stand_in(model_class(tables.get("model", {})))
-        model = build_model(tables["model"], scope)
-    with faults.gather():
-        grid = build_grid(tables.get("grid", {}), scope, model)
-    if model is not None:
-        with faults.gather():
-            names = tuple(model.input_names)
-            initial = build_state("initial", tables.get("initial", {}), names, model.grouped, scope)
-    faults.raise_any()
-    if type(model).initial_fields is Model.initial_fields:  # else the model adds to it
-        check_initial(model, grid, initial)
-    return model, grid, initial
-
-
-def _stand_in(cls: Any) -> Any:
-    """A model with its defaults, which can name its fields even if the case's parameters are faulty."""
-    with suppress(TypeError, ValueError):
-        return cls()
-    return None

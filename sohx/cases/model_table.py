@@ -22,34 +22,45 @@ def model_class(value: Any) -> Any:
         return get_model(name)
 
 
-def build_model(value: Any, scope: Scope) -> Any:
-    """The model. With `noise`, a class that has `from_noise` takes its coefficients from there."""
+def build_model(value: Any, scope: Scope, entries: Mapping[str, Any]) -> Any:
+    """The model. With `noise`, a class that has `from_noise` takes its coefficients from there.
+
+    `entries` are the parameters that the case gives in [[lists]] of their own.
+    """
     cls = model_class(value)
     table = {key: item for key, item in value.items() if key != "name"}
     if not hasattr(cls, "from_noise") or "noise" in _fields(cls):
-        return build_dataclass("model", cls, table, scope)
+        return build_dataclass("model", cls, table, scope, also=("name",) * bool(entries), given=entries)
     noise = table.pop("noise", None)
     if noise is None:
-        return build_dataclass("model", cls, table, scope, also=("name", "noise"))
+        return build_dataclass("model", cls, table, scope, also=("name", "noise"), given=entries)
     noise = number("model.noise", noise, above=0)
     for key in ("c", "lam", "speed"):
         if table.get(key) is not None:
             raise InputError(f"model.{key} follows from model.noise. Give one of them.")
     with under("model.noise", ": "):
         start = cls.from_noise(noise)
-    return build_dataclass("model", cls, table, scope, start=start, also=("name", "noise"))
+    return build_dataclass("model", cls, table, scope, start=start, also=("name", "noise"), given=entries)
 
 
 def build_dataclass(
-    where: str, cls: Any, value: Any, scope: Scope, *, start: Any = None, also: tuple[str, ...] = ()
+    where: str,
+    cls: Any,
+    value: Any,
+    scope: Scope,
+    *,
+    start: Any = None,
+    also: tuple[str, ...] = (),
+    given: Mapping[str, Any] | None = None,
 ) -> Any:
     """An instance of `cls` from a table, or `start` with the table's changes.
 
-    `also` are keys that the caller has dealt with, to be offered in suggestions.
+    `also` are keys that the caller has dealt with, to be offered in suggestions. `given` are arguments
+    that do not come from the table.
     """
-    fields, hints, faults = _fields(cls), _hints(cls), Faults()
+    arguments, hints, faults = dict(given or {}), _hints(cls), Faults()
+    fields = {key: field for key, field in _fields(cls).items() if key not in arguments}
     table = faults.known_part(where, value, [*also, *fields])
-    arguments = {}
     for key, field in fields.items():
         default = _default(field) if start is None else getattr(start, key)
         with faults.gather():

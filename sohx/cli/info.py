@@ -79,5 +79,5 @@ def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
             yield from _flat(value, f"{prefix}{key}.")
         elif value is not None:
             text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            # The outline of a floor plan can fill many screens.
+            # A shape, as text, can fill many screens.
             yield f"{prefix}{key}", text if len(text) <= 600 else f"{text[:200]}…"

@@ -38,8 +38,8 @@ def execute(args: argparse.Namespace) -> int:
     if not args.quiet:
         on_ranks = f", {ranks.size} ranks" if ranks.size > 1 else ""
         say(f"{case.name}: {describe_problem(simulation.settings())}{on_ranks}")
-        if legend := getattr(getattr(case.grid, "plan", None), "legend", None):
-            say(f"  {legend}")
+        for remark in case.remarks():
+            say(f"  {remark}")
     if args.dry_run:
         rehearse(simulation, **keywords)
         return 0

@@ -1,6 +1,6 @@
 """Models by name: the built-in ones, those registered in this process, and those of installed packages."""
 
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any, TypeVar, overload
 
 from sohx.errors import InputError
@@ -11,7 +11,13 @@ ENTRY_POINT_GROUP = "sohx.models"
 
 M = TypeVar("M", bound=type[Model])
 
-_BUILT_IN = {"soh": "SOH", "crowd": "Crowd", "euler": "Euler", "pedestrians": "Pedestrians"}
+# Written as entry points are, and imported only when asked for.
+_BUILT_IN = {
+    "soh": "sohx.models.soh:SOH",
+    "crowd": "sohx.models.crowd:Crowd",
+    "euler": "sohx.models.euler:Euler",
+    "pedestrians": "sohx.models.pedestrians:Pedestrians",
+}
 _registered: dict[str, type[Model]] = {}
 
 
@@ -48,7 +54,7 @@ def model_names() -> list[str]:
 def get_model(name: str) -> type[Model]:
     """The model class of that name."""
     if isinstance(name, str) and name in _BUILT_IN:
-        return getattr(import_module(f"sohx.models.{name}"), _BUILT_IN[name])
+        return metadata.EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP).load()
     if choice("name", name, model_names()) not in _registered:
         entry = metadata.entry_points(group=ENTRY_POINT_GROUP)[name]
         try:

@@ -13,8 +13,9 @@ from sohx.floorplan.messages import extent_of, place
 from sohx.floorplan.shapes import as_text, read_line, segments_of
 from sohx.grid import Grid
 from sohx.inputs.limits import require_memory
-from sohx.models.pedestrians import Group, Pedestrians
 from sohx.models.pedestrians.binding import VARIABLES
+from sohx.models.pedestrians.group import Group
+from sohx.models.pedestrians.model import Pedestrians
 from sohx.models.pedestrians.site import survey
 from sohx.store.reading import load_xarray
 from sohx.trajectories.spreading import Spreader

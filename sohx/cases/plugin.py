@@ -1,0 +1,108 @@
+"""How a model reads its part of a case and sums up a run. A model with tables of its own has a subclass."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from sohx.cases.grid_table import build_geometry, build_grid
+from sohx.cases.model_table import build_dataclass, build_model
+from sohx.cases.scope import Scope
+from sohx.cases.state import build_state
+from sohx.cases.tables import Faults, as_list, as_table, join
+from sohx.errors import InputError
+from sohx.models import Model, get_model
+from sohx.simulation.initial import check_initial
+from sohx.validation import integer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_plugins: dict[type, type["Plugin"]] = {}
+
+
+class Plugin:
+    """`class Mine(Plugin, model=MyModel)` serves that model and its subclasses. This one serves the rest."""
+
+    #: The model's own [[lists]] of tables. Each table is read as the dataclass, and the model gets them as
+    #: its parameter of that name.
+    lists: ClassVar[Mapping[str, type]] = {}
+
+    def __init_subclass__(cls, model: type[Model] | None = None) -> None:
+        if model is not None:
+            _plugins[model] = cls
+
+    def __init__(self, model: Any) -> None:
+        #: The model's class, or None if the case names none that is known.
+        self.model = model
+
+    def read(self, tables: dict[str, Any], scope: Scope) -> tuple[Any, Any, Any]:
+        """The model, the grid and the initial state. A fault in one does not hide those in the others."""
+        faults = Faults()
+        # Both are reported below, with their tables.
+        with suppress(InputError):
+            scope = replace(scope, grid=build_geometry(tables.get("grid")))
+        with suppress(InputError):
+            scope = replace(
+                scope, seed=integer("seed", as_table("initial", tables.get("initial")).get("seed"))
+            )
+        model = self.stand_in()
+        with faults.gather():
+            entries = {name: self.read_list(name, tables, scope) for name in self.lists}
+            model = build_model(tables.get("model", {}), scope, entries)
+        with faults.gather():
+            grid = build_grid(tables.get("grid", {}), scope, model)
+        if model is not None:
+            with faults.gather():
+                names = tuple(model.input_names)
+                initial = build_state("initial", tables.get("initial", {}), names, model.grouped, scope)
+        faults.raise_any()
+        if type(model).initial_fields is Model.initial_fields:  # else the model adds to it
+            check_initial(model, grid, initial)
+        return model, grid, initial
+
+    def read_list(self, name: str, tables: dict[str, Any], scope: Scope) -> tuple[Any, ...]:
+        """The entries of one of `lists`."""
+        faults, entries = Faults(), []
+        for index, table in enumerate(as_list(name, tables.get(name, []))):
+            with faults.gather():
+                entries.append(self.read_entry(name, join(name, index), table, scope))
+        faults.raise_any()
+        return tuple(entries)
+
+    def read_entry(self, name: str, where: str, table: Any, scope: Scope) -> Any:
+        """One table of the list `name`."""
+        return build_dataclass(where, self.lists[name], table, scope)
+
+    def stand_in(self) -> Any:
+        """A model with its defaults, which can name its fields even if the case's parameters are faulty."""
+        with suppress(TypeError, ValueError):
+            return self.model()
+        return None
+
+    def remarks(self, grid: Any) -> list[str]:
+        """Sentences that `sohx run` prints before it starts."""
+        return []
+
+    def summary(self, dataset: "xr.Dataset") -> dict[str, str]:
+        """The state reached, as labelled lines for `sohx run` and `sohx info`."""
+        if "rho" not in dataset:
+            return {}
+        ends = dataset.isel(time=[0, -1])
+        ends = ends.assign(rho=ends["rho"].astype(float))
+        density = ends.sohx.density().isel(time=-1)
+        density = density.where(~ends["obstacle"]) if "obstacle" in ends else density
+        first, final = ends.sohx.mass().to_numpy().reshape(2, -1).sum(axis=1)
+        return {
+            "density": f"{float(density.min()):.6g} to {float(density.max()):.6g} at the end",
+            "mass": f"{first:.10g} at the start, {final:.10g} at the end",
+        }
+
+
+def plugin_for(name: Any) -> Plugin:
+    """The plug-in of the model of that name. An unknown name gets the plain one, whose `read` refuses it."""
+    try:
+        model = get_model(name)
+    except InputError:
+        return Plugin(None)
+    return next((_plugins[base] for base in model.__mro__ if base in _plugins), Plugin)(model)
