@@ -16,6 +16,7 @@ def lint(session):
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+    session.run("lint-imports")
 
 
 @nox.session
@@ -26,7 +27,7 @@ def numba(session):
 
 
 def core_tests(session, backend):
-    session.run("pytest", "-n", "auto", "tests/core", "--backend", backend, *session.posargs)
+    session.run("pytest", "-n", "auto", "-m", "on_backend", "--backend", backend, *session.posargs)
 
 
 @nox.session
@@ -48,14 +49,14 @@ def cupy(session):
     has_gpu = shutil.which("nvidia-smi") and subprocess.run(["nvidia-smi", "-L"], check=False).returncode == 0
     session.install("-e", ".[test,cupy]" if has_gpu else ".[test]")
     core_tests(session, "cupy")
-    session.run("pytest", "-n", "auto", "tests/gpu")
+    session.run("pytest", "-n", "auto", "tests/backends/cuda")
 
 
 @nox.session
 def cuda(session):
     """Compile every kernel with NVRTC, and check our calls against the real CuPy. Needs no GPU."""
     session.install("-e", ".[test]", "cupy-cuda12x>=14", "nvidia-cuda-nvrtc-cu12", "nvidia-cuda-runtime-cu12")
-    session.run("pytest", "tests/gpu/test_real_cupy.py", *session.posargs)
+    session.run("pytest", "tests/backends/cuda/test_real_cupy.py", *session.posargs)
 
 
 @nox.session(default=False)
@@ -63,22 +64,22 @@ def benchmarks(session):
     """All that need no other solver. `nox -s benchmarks -- --backend cupy` chooses the backend."""
     session.install("-e", ".[test]")
     for name in ("published_scheme", "scaling", "bandwidth", "stiff_jam", "parallel", "footprint", "writing"):
-        session.run("python", f"benchmarks/{name}.py", *session.posargs)
-    session.run("python", "benchmarks/floor_plans.py")
+        session.run("python", f"studies/benchmarks/{name}.py", *session.posargs)
+    session.run("python", "studies/benchmarks/floor_plans.py")
 
 
 @nox.session(default=False)
 def pyclaw(session):
     """Against PyClaw, which needs gfortran to build."""
     session.install("-e", ".", "clawpack")
-    session.run("python", "benchmarks/against_pyclaw.py", *session.posargs)
+    session.run("python", "studies/benchmarks/against_pyclaw.py", *session.posargs)
 
 
 @nox.session(default=False)
 def jupedsim(session):
     """The pedestrian benchmark, with JuPedSim beside it."""
     session.install("-e", ".", "jupedsim")
-    session.run("python", "benchmarks/pedestrians.py", *session.posargs)
+    session.run("python", "studies/benchmarks/pedestrians.py", *session.posargs)
 
 
 TWO_THREADS = """

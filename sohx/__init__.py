@@ -1,15 +1,15 @@
 """A solver for flocks, herds and crowds that jam."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sohx import moved
 from sohx.errors import BackendError, InputError, RunError, SohxError
+from sohx.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sohx.cases import load_case as load_case
-    from sohx.floorplan import FloorPlan as FloorPlan
-    from sohx.grid import Grid as Grid
-    from sohx.grid import Inflow as Inflow
     from sohx.inputs.files import load_field as load_field
     from sohx.inputs.files import load_fields as load_fields
     from sohx.models import SOH as SOH
@@ -17,36 +17,39 @@ if TYPE_CHECKING:
     from sohx.models import Euler as Euler
     from sohx.models import Model as Model
     from sohx.models import register_model as register_model
-    from sohx.models.pedestrians import Group as Group
-    from sohx.models.pedestrians import Pedestrians as Pedestrians
-    from sohx.models.pedestrians import Walking as Walking
+    from sohx.pedestrians import Group as Group
+    from sohx.pedestrians import Pedestrians as Pedestrians
+    from sohx.pedestrians import Walking as Walking
+    from sohx.pedestrians.floorplan import FloorPlan as FloorPlan
+    from sohx.pedestrians.trajectories import read_trajectories as read_trajectories
     from sohx.pressure import Pressure as Pressure
     from sohx.simulation import Simulation as Simulation
+    from sohx.space.grid import Grid as Grid
+    from sohx.space.grid import Inflow as Inflow
     from sohx.store import open as open
     from sohx.sweeps import sweep as sweep
-    from sohx.trajectories import read_trajectories as read_trajectories
 
-__version__ = "0.1.0"
+sys.meta_path.insert(0, moved.MovedModules())
 
 # Loaded on first use, so that `sohx --help` starts at once.
 _HOMES = {
     "Crowd": "sohx.models",
     "Euler": "sohx.models",
-    "FloorPlan": "sohx.floorplan",
-    "Grid": "sohx.grid",
-    "Group": "sohx.models.pedestrians",
-    "Inflow": "sohx.grid",
+    "FloorPlan": "sohx.pedestrians.floorplan",
+    "Grid": "sohx.space.grid",
+    "Group": "sohx.pedestrians",
+    "Inflow": "sohx.space.grid",
     "Model": "sohx.models",
-    "Pedestrians": "sohx.models.pedestrians",
+    "Pedestrians": "sohx.pedestrians",
     "Pressure": "sohx.pressure",
     "SOH": "sohx.models",
     "Simulation": "sohx.simulation",
-    "Walking": "sohx.models.pedestrians",
+    "Walking": "sohx.pedestrians",
     "load_case": "sohx.cases",
     "load_field": "sohx.inputs.files",
     "load_fields": "sohx.inputs.files",
     "open": "sohx.store",
-    "read_trajectories": "sohx.trajectories",
+    "read_trajectories": "sohx.pedestrians.trajectories",
     "register_model": "sohx.models",
     "sweep": "sohx.sweeps",
 }
@@ -59,7 +62,7 @@ __all__ += [name for name in _HOMES if name != "open"]  # a star import must not
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
-    if name in _SUBMODULES:
+    if name in _SUBMODULES or f"sohx.{name}" in moved.MOVED:
         return import_module(f"sohx.{name}")
     raise AttributeError(f"module 'sohx' has no attribute {name!r}")
 

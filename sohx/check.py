@@ -10,10 +10,10 @@ from sohx.backends import Backend, get_backend
 from sohx.cases import load_case
 from sohx.errors import RunError
 from sohx.exact import EulerRiemann
-from sohx.grid import Grid, Inflow
 from sohx.models import SOH, Crowd, Euler
 from sohx.pressure import Pressure
 from sohx.simulation import Simulation
+from sohx.space.grid import Grid, Inflow
 
 Measurement = tuple[str, float, float]  # what was measured, its size, and the most it may be
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, is_array_api_obj
 
+from sohx.arguments import number
 from sohx.errors import InputError
-from sohx.validation import number
 
 Value = Any  # a number, an array of any namespace, or a traced expression
 

@@ -21,8 +21,15 @@ def pytest_addoption(parser):
         "--backend",
         default="numba",
         choices=["numba", "numpy", "cupy", "strict"],
-        help="the backend of tests/core; cupy uses a stand-in where there is no GPU",
+        help="for the tests that `-m on_backend` selects; cupy uses a stand-in where there is no GPU",
     )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "backend" in item.fixturenames:
+            item.add_marker("on_backend")
 
 
 @pytest.fixture(scope="session")
@@ -35,7 +42,7 @@ def backend(request):
 
         return ArrayApiBackend(array_api_strict)
     if name == "cupy":
-        from gpu.stand_in import COMPILER, install
+        from cupy_stand_in import COMPILER, install
 
         if install() and COMPILER is None:
             pytest.skip("with no GPU, the stand-in for CuPy needs g++ or clang++")

@@ -6,7 +6,7 @@ Like the real one it has an adaptive step, state that frames do not show, and ro
 import numpy as np
 
 from sohx.errors import RunError
-from sohx.ranks import world
+from sohx.machine.ranks import world
 from sohx.variables import Variable
 
 

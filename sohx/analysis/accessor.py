@@ -2,17 +2,20 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial, update_wrapper
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from sohx.analysis import evacuation, fields, fronts, rotation
+from sohx.analysis import fields, fronts, rotation
 from sohx.analysis.export import export_netcdf
+from sohx.analysis.fields import named
 from sohx.analysis.geometry import integrate, open_fraction, period, setting, spacing, whole_along
+from sohx.arguments import choice, number
 from sohx.errors import InputError
 from sohx.store import read_settings
-from sohx.validation import choice, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +30,21 @@ class SohxAccessor:
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
+    def __getattr__(self, name: str) -> Any:
+        """A measure that a model adds, such as the pedestrians' `evacuation_time`."""
+        if not name.startswith("_"):
+            from sohx.analysis.plugins import added_measures  # it loads the models
+
+            for known, measure in added_measures(self._ds):
+                if known == name:
+                    return update_wrapper(partial(measure, self._ds), measure)
+        raise AttributeError(f"ds.sohx has no measure {name!r}")
+
+    def __dir__(self) -> list[str]:
+        from sohx.analysis.plugins import added_measures
+
+        return sorted({*super().__dir__(), *dict(added_measures(self._ds))})
+
     @property
     def settings(self) -> dict[str, Any]:
         """The model, grid and solver of the run."""
@@ -35,23 +53,23 @@ class SohxAccessor:
     def density(self) -> xr.DataArray:
         """The density of all groups together."""
         rho = fields.stored(self._ds, "rho")
-        return _named(fields.all_groups(rho), "density", "density", rho.attrs.get("units", "1"))
+        return named(fields.all_groups(rho), "density", "density", rho.attrs.get("units", "1"))
 
     def velocity(self) -> xr.Dataset:
         """`u` and `v`: Ω for a flock, else q/ρ of all groups together. Zero in empty cells."""
         u, v = fields.velocity(self._ds)
         units = self._units("m s-1")
         return xr.Dataset(
-            {"u": _named(u, "u", "velocity along x", units), "v": _named(v, "v", "velocity along y", units)}
+            {"u": named(u, "u", "velocity along x", units), "v": named(v, "v", "velocity along y", units)}
         )
 
     def speed(self) -> xr.DataArray:
         """The length of `velocity`."""
-        return _named(fields.length(*fields.velocity(self._ds)), "speed", "speed", self._units("m s-1"))
+        return named(fields.length(*fields.velocity(self._ds)), "speed", "speed", self._units("m s-1"))
 
     def mass(self) -> xr.DataArray:
         """The integral of ρ over the open area, by group."""
-        return _named(integrate(self._ds, fields.stored(self._ds, "rho")), "mass", "mass")
+        return named(integrate(self._ds, fields.stored(self._ds, "rho")), "mass", "mass")
 
     def polar_order(self) -> xr.DataArray:
         """|∫q| / ∫|q| over all groups: 1 if all head one way, 0 if they cancel or stand still."""
@@ -59,7 +77,7 @@ class SohxAccessor:
         net_x, net_y, moving = (
             fields.all_groups(integrate(self._ds, part)) for part in (q_x, q_y, fields.length(q_x, q_y))
         )
-        return _named(fields.ratio(fields.length(net_x, net_y), moving), "polar_order", "polar order")
+        return named(fields.ratio(fields.length(net_x, net_y), moving), "polar_order", "polar order")
 
     def jammed_area(self, threshold: float = 0.97, *, rho_max: float | None = None) -> xr.DataArray:
         """The open area where the total density is above `threshold` × ρ*, by default the run's ρ*."""
@@ -67,7 +85,7 @@ class SohxAccessor:
         limit = self._density_limit() if rho_max is None else number("rho_max", rho_max, above=0)
         rho = self.density()
         area = integrate(self._ds, (rho > threshold * limit).where(rho.notnull()))
-        return _named(area, "jammed_area", "jammed area", self._units("m2"))
+        return named(area, "jammed_area", "jammed area", self._units("m2"))
 
     def vorticity(self) -> xr.DataArray:
         """∂v/∂x − ∂u/∂y of `velocity`. Differences reach into no wall or vacuum, where it is zero."""
@@ -82,7 +100,7 @@ class SohxAccessor:
             dask="parallelized",
             output_dtypes=[flow[0].dtype],
         )
-        return _named(curl, "vorticity", "vorticity", self._units("s-1"))
+        return named(curl, "vorticity", "vorticity", self._units("s-1"))
 
     def singular_points(self) -> xr.Dataset:
         """The number of `vortices` (index +1, so sources and sinks too) and of `saddles` (index −1).
@@ -100,7 +118,7 @@ class SohxAccessor:
             output_dtypes=[float, float],
         )
         names = ("vortices", "saddles")
-        return xr.Dataset({name: _named(n, name, name) for name, n in zip(names, counts, strict=True)})
+        return xr.Dataset({name: named(n, name, name) for name, n in zip(names, counts, strict=True)})
 
     def front_position(
         self, level: float | None = None, *, axis: str = "x", edge: str | None = None
@@ -125,7 +143,7 @@ class SohxAccessor:
             dask="parallelized",
             output_dtypes=[float],
         )
-        return _named(position, "front_position", "front position", self._units("m"))
+        return named(position, "front_position", "front position", self._units("m"))
 
     def front_speed(
         self, level: float | None = None, *, axis: str = "x", edge: str | None = None
@@ -143,19 +161,19 @@ class SohxAccessor:
             dask="parallelized",
             output_dtypes=[float],
         )
-        return _named(speed.transpose(*position.dims), "front_speed", "front speed", self._units("m s-1"))
+        return named(speed.transpose(*position.dims), "front_speed", "front speed", self._units("m s-1"))
 
     def density_difference(self, groups: Sequence[Any] | None = None) -> xr.DataArray:
         """Dρ = ρ₊ − ρ₋, positive where the first group is the denser."""
         rho = fields.stored(self._ds, "rho")
         first, second = fields.two_groups(rho, groups)
-        return _named(first - second, "density_difference", "Dρ", rho.attrs.get("units", "1"))
+        return named(first - second, "density_difference", "Dρ", rho.attrs.get("units", "1"))
 
     def flow_difference(self, groups: Sequence[Any] | None = None) -> xr.DataArray:
         """Dq₁, the sum of two opposed groups' q_x: positive where the flow to the right wins."""
         q_x = fields.stored(self._ds, "q_x")
         first, second = fields.two_groups(q_x, groups)
-        return _named(first + second, "flow_difference", "Dq₁", q_x.attrs.get("units", "1"))
+        return named(first + second, "flow_difference", "Dq₁", q_x.attrs.get("units", "1"))
 
     def lane_order(self, groups: Sequence[Any] | None = None, *, axis: str = "x") -> xr.DataArray:
         """1 if each row of cells along `axis` holds one group only, 0 if each holds both alike.
@@ -170,28 +188,12 @@ class SohxAccessor:
             part.sum([dim for dim in across if dim in part.dims], skipna=False)
             for part in (fields.ratio((first - second) ** 2, first + second), first + second)
         )
-        return _named(fields.ratio(sorted_mass, mass), "lane_order", "lane order")
-
-    def evacuation_time(self, remaining: float = 0.5, *, by_group: bool = False) -> xr.DataArray:
-        """When no more than `remaining` people are left inside or waiting; NaN if the run ends before."""
-        remaining = number("remaining", remaining, above=0)
-        time = evacuation.evacuation_time(self._ds, remaining, by_group)
-        return _named(time, "evacuation_time", "evacuation time", "s")
-
-    def flow(self) -> xr.DataArray:
-        """People per second across each line, by group and frame."""
-        return _named(evacuation.flow(self._ds), "flow", "flow of people", "s-1")
-
-    def mean_flow(self, first: float = 0.2, last: float = 0.8) -> xr.DataArray:
-        """People per second across each line, from when the share `first` has crossed until `last` has."""
-        last = number("last", last, above=number("first", first, at_least=0), at_most=1)
-        return _named(evacuation.mean_flow(self._ds, first, last), "mean_flow", "mean flow of people", "s-1")
+        return named(fields.ratio(sorted_mass, mass), "lane_order", "lane order")
 
     def plot(self, variable: str | None = None, *, time: float | None = None, **options: Any) -> "Figure":
         """A picture of one frame, or of a measure over time: see `sohx.plotting.plot`."""
-        from sohx.plotting import plot
-
-        return plot(self._ds, variable, time=time, **options)
+        # Plotting builds on this class and loads Matplotlib, so it is looked up only when it is called.
+        return import_module("sohx.plotting").plot(self._ds, variable, time=time, **options)
 
     def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one NetCDF file, chunk by chunk."""
@@ -227,9 +229,3 @@ class SohxAccessor:
 
 def _across(axis: str) -> tuple[str]:
     return ("y",) if choice("axis", axis, ("x", "y")) == "x" else ("x",)
-
-
-def _named(field: Any, name: str, long_name: str, units: str = "1") -> xr.DataArray:
-    field = field.copy(deep=False).rename(name)
-    field.attrs = {"long_name": long_name, "units": units}
-    return field

@@ -65,3 +65,9 @@ def two_groups(field: xr.DataArray, groups: Sequence[Any] | None) -> Vector:
         raise InputError(f"groups must name two of {known}, not {groups!r}")
     first, second = (field.isel(group=known.index(group), drop=True) for group in chosen)
     return first, second
+
+
+def named(field: Any, name: str, long_name: str, units: str = "1") -> xr.DataArray:
+    field = field.copy(deep=False).rename(name)
+    field.attrs = {"long_name": long_name, "units": units}
+    return field

@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import Any
 
+from sohx.arguments import choice
 from sohx.backends.base import Backend
 from sohx.backends.eager import ArrayApiBackend
 from sohx.errors import InputError
-from sohx.validation import choice
 
 __all__ = ["BACKEND_NAMES", "ArrayApiBackend", "Backend", "get_backend"]
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sohx import machine
-from sohx.backends.laplacian import Laplacian
-from sohx.backends.operations import Operation, Operations
-from sohx.backends.storage import GHOSTS, Field, Inline, Layout, Region, Totals
+from sohx.machine import limits
+from sohx.stencils.kernels import Operation, Operations
+from sohx.stencils.laplacian import Laplacian
+from sohx.stencils.storage import GHOSTS, Field, Inline, Layout, Region, Totals
 
 Program = Callable[[], None]
 
@@ -68,4 +68,4 @@ class Backend:
 
     def free_memory(self) -> int:
         """How many bytes fields may take."""
-        return machine.free_memory()
+        return limits.free_memory()

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sohx.backends.operations import Launch, Position
-from sohx.backends.storage import Layout, Region
+from sohx.stencils.kernels import Launch, Position
+from sohx.stencils.storage import Layout, Region
 
 # Large enough to hide the cost of a call, small enough that temporaries stay in cache.
 BLOCK_CELLS = 21_000

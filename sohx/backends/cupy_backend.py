@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import choice, flag
 from sohx.backends.base import Backend, Program
 from sohx.backends.cuda.device import Device
 from sohx.backends.cuda.programs import device_steps
-from sohx.backends.laplacian import Laplacian
-from sohx.backends.operations import Operation, Operations, flatten
 from sohx.backends.sparse import SparseProducts
-from sohx.backends.storage import Field, Inline, Layout, Totals
-from sohx.ranks import world
-from sohx.validation import choice, flag
+from sohx.machine.ranks import world
+from sohx.stencils.kernels import Operation, Operations, flatten
+from sohx.stencils.laplacian import Laplacian
+from sohx.stencils.storage import Field, Inline, Layout, Totals
 
 
 class CupyBackend(Backend):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sohx.backends.base import Backend, Program
-from sohx.backends.operations import Fill, GhostLine, Launch, Operations, flatten
-from sohx.backends.storage import GHOSTS, Field, Region
+from sohx.stencils.kernels import Fill, GhostLine, Launch, Operations, flatten
+from sohx.stencils.storage import GHOSTS, Field, Region
 from sohx.stencils.untraced import OnArrays
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import integer
 from sohx.backends.base import Backend, Program
 from sohx.backends.native.chains import NativeOperation
 from sohx.backends.native.field import NativeField
 from sohx.backends.native.programs import native_steps
 from sohx.backends.native.threads import MOST_THREADS
-from sohx.backends.operations import Operations, flatten
-from sohx.backends.storage import Field, Layout
-from sohx.machine import default_threads
-from sohx.ranks import world
-from sohx.validation import integer
+from sohx.machine.limits import default_threads
+from sohx.machine.ranks import world
+from sohx.stencils.kernels import Operations, flatten
+from sohx.stencils.storage import Field, Layout
 
 
 class NumbaBackend(Backend):

@@ -6,11 +6,11 @@ import scipy.sparse
 
 from sohx.backends.base import Program
 from sohx.backends.eager import ArrayApiBackend
-from sohx.backends.laplacian import Laplacian
-from sohx.backends.operations import Fill, Launch, Operation
 from sohx.backends.sparse import SparseProducts
-from sohx.backends.storage import Field, Inline
 from sohx.backends.ufuncs import Buffers, Replay
+from sohx.stencils.kernels import Fill, Launch, Operation
+from sohx.stencils.laplacian import Laplacian
+from sohx.stencils.storage import Field, Inline
 
 
 class NumpyBackend(ArrayApiBackend):

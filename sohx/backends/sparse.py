@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sohx.backends.base import Backend
-from sohx.backends.laplacian import Laplacian
-from sohx.backends.operations import Operation
-from sohx.backends.storage import Field
+from sohx.stencils.kernels import Operation
+from sohx.stencils.laplacian import Laplacian
+from sohx.stencils.storage import Field
 
 
 class SparseProducts:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from sohx.backends.blocks import Block, blocks_of
-from sohx.backends.operations import Launch
-from sohx.backends.tracing import UNARY_FUNCTIONS, Node, Trace
+from sohx.stencils.kernels import Launch
+from sohx.stencils.tracing import UNARY_FUNCTIONS, Node, Trace
 
 Instruction = tuple[Callable[..., Any], tuple[int, ...]]  # a function, and its registers: the result last
 

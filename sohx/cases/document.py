@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sohx.arguments import suggestion
 from sohx.cases.tables import join
 from sohx.errors import InputError
 from sohx.inputs.text import UNKNOWN_CHARACTER, read_text
-from sohx.validation import suggestion
 
 MAX_CASE_BYTES = 10_000_000
 MAX_DEPTH = 20

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import number
 from sohx.cases.file_fields import FILE_KEYS, CaseFile, FileField
 from sohx.cases.noise import build_noise
 from sohx.cases.scope import Scope
 from sohx.cases.tables import check_keys, join, one_or_many, pair
 from sohx.errors import InputError
-from sohx.validation import number
 
 Term = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

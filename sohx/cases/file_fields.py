@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sohx.arguments import choice
 from sohx.cases.scope import Scope
 from sohx.cases.tables import under
 from sohx.errors import InputError, warn
 from sohx.inputs.options import FileOptions
 from sohx.inputs.units import parse_unit
-from sohx.validation import choice
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import number
 from sohx.cases.fields import build_single_field, refuse_without_file
 from sohx.cases.file_fields import FILE_KEYS
 from sohx.cases.scope import Scope
@@ -13,10 +14,9 @@ from sohx.cases.shapes import SHAPE_KEYS, Mask, build_shape, invert_if_asked
 from sohx.cases.state import build_state
 from sohx.cases.tables import Faults, as_table, check_keys, join, one_or_many, pair, under
 from sohx.errors import InputError
-from sohx.grid import SIDES, Grid, Inflow
 from sohx.inputs.limits import require_memory
-from sohx.ranks import world
-from sohx.validation import number
+from sohx.machine.ranks import world
+from sohx.space.grid import SIDES, Grid, Inflow
 
 _GEOMETRY = ("nx", "ny", "x", "y")
 _READING = (*FILE_KEYS, "variable")

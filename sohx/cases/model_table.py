@@ -5,12 +5,12 @@ import typing
 from collections.abc import Mapping
 from typing import Any
 
+from sohx.arguments import flag, number
 from sohx.cases.fields import build_single_field
 from sohx.cases.scope import Scope
 from sohx.cases.tables import Faults, as_table, check_keys, join, under, under_keys
 from sohx.errors import InputError
 from sohx.models import get_model, model_names
-from sohx.validation import flag, number
 
 
 def model_class(value: Any) -> Any:

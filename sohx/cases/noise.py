@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import choice, integer, number
 from sohx.cases.scope import Scope
 from sohx.cases.tables import check_keys
 from sohx.errors import InputError
-from sohx.validation import choice, integer, number
 
 _KEYS = ("amplitude", "distribution", "size", "seed", "pattern")
 

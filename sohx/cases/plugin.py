@@ -1,10 +1,11 @@
-"""How a model reads its part of a case and sums up a run. A model with tables of its own has a subclass."""
+"""How a model reads its part of a case, and how its results are measured, drawn and summed up."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from sohx.arguments import integer
 from sohx.cases.grid_table import build_geometry, build_grid
 from sohx.cases.model_table import build_dataclass, build_model
 from sohx.cases.scope import Scope
@@ -13,7 +14,6 @@ from sohx.cases.tables import Faults, as_list, as_table, join
 from sohx.errors import InputError
 from sohx.models import Model, get_model
 from sohx.simulation.initial import check_initial
-from sohx.validation import integer
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +27,8 @@ class Plugin:
     #: The model's own [[lists]] of tables. Each table is read as the dataclass, and the model gets them as
     #: its parameter of that name.
     lists: ClassVar[Mapping[str, type]] = {}
+    #: The highest density on a picture's scale is at least this, so that traces do not look like a crowd.
+    least_density_scale: ClassVar[float | None] = None
 
     def __init_subclass__(cls, model: type[Model] | None = None) -> None:
         if model is not None:
@@ -83,6 +85,18 @@ class Plugin:
     def remarks(self, grid: Any) -> list[str]:
         """Sentences that `sohx run` prints before it starts."""
         return []
+
+    def measures(self) -> Mapping[str, Callable[..., Any]]:
+        """Further methods of `ds.sohx`, by name. Each takes the dataset first."""
+        return {}
+
+    def main_variable(self, last_frame: "xr.Dataset") -> str | None:
+        """What a picture of a whole run shows, if not the density at its end."""
+        return None
+
+    def draw_walls(self, ax: Any, dataset: "xr.Dataset", colour: str) -> bool:
+        """Draw on the Matplotlib axes of a map, and say whether that replaces the grid's own obstacles."""
+        return False
 
     def summary(self, dataset: "xr.Dataset") -> dict[str, str]:
         """The state reached, as labelled lines for `sohx run` and `sohx info`."""

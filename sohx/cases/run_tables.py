@@ -5,14 +5,14 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
+from sohx.arguments import choice, flag, number
 from sohx.backends import BACKEND_NAMES, Backend
 from sohx.cases.scope import Scope
 from sohx.cases.tables import Faults, as_list, as_table, join, under_keys
 from sohx.errors import InputError
-from sohx.grid import Grid
 from sohx.models import SOH
 from sohx.simulation.options import SolverOptions
-from sohx.validation import choice, flag, number
+from sohx.space.grid import Grid
 
 Check = Callable[[str, Any], Any]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import flag, number
 from sohx.cases.tables import as_list, check_keys, join, pair
 from sohx.errors import InputError
-from sohx.validation import flag, number
 
 Mask = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import integer
 from sohx.cases.fields import Sum, build_field, groups_in, refuse_without_file
 from sohx.cases.file_fields import FILE_KEYS, CaseFile
 from sohx.cases.scope import Scope
 from sohx.cases.shapes import SHAPE_KEYS, Mask, build_shape
 from sohx.cases.tables import Faults, join, one_or_many
 from sohx.errors import InputError
-from sohx.validation import integer
 
 # A direction can be given by its angle or by its components.
 _COMPONENTS = {"omega_x": np.cos, "omega_y": np.sin}

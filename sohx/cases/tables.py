@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from sohx.arguments import number, suggestion
 from sohx.errors import InputError
-from sohx.validation import number, suggestion
 
 # Keys that are easily put in the wrong table, or called by another name.
 _ELSEWHERE = {

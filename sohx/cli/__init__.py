@@ -10,11 +10,11 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import Any
 
-from sohx import __version__
+from sohx.arguments import suggestion
 from sohx.cli.terminal import complain
 from sohx.errors import InputError, SohxError
-from sohx.ranks import Ranks, world
-from sohx.validation import suggestion
+from sohx.machine.ranks import Ranks, world
+from sohx.version import __version__
 
 COMMANDS = {
     "run": "run a case and write its frames to a store",

@@ -2,8 +2,8 @@
 
 import argparse
 
+from sohx.arguments import choice
 from sohx.cli.terminal import say, say_table
-from sohx.validation import choice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

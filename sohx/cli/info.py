@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from sohx.arguments import size_in_words
 from sohx.cli.options import add_store_arguments, open_selection
 from sohx.cli.summary import Rows, describe_frames, describe_results
 from sohx.cli.terminal import say, say_table
-from sohx.validation import size_in_words
 
 if TYPE_CHECKING:
     import xarray as xr

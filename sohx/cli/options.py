@@ -80,8 +80,8 @@ def output_name(args: argparse.Namespace, suffix: str) -> str:
 
 def open_selection(args: argparse.Namespace) -> "xr.Dataset":
     """STORE, narrowed by --select."""
+    from sohx.arguments import choice
     from sohx.store import open_store
-    from sohx.validation import choice
 
     dataset = open_store(args.store)
     for assignment in args.select:

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sohx.cases import load_case
     from sohx.cli.summary import describe_problem, describe_results
-    from sohx.ranks import world
+    from sohx.machine.ranks import world
     from sohx.simulation.loop import rehearse
 
     started, ranks = time.perf_counter(), world()

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from sohx.backends.base import Program
-from sohx.backends.operations import Cell, Operations
-from sohx.backends.storage import Field, Parameter
 from sohx.elliptic.multigrid import Multigrid
+from sohx.stencils.kernels import Cell, Operations
+from sohx.stencils.storage import Field, Parameter
 
 _MOST_ITERATIONS = 60  # Newton goes on from wherever they end
 
@@ -17,17 +17,17 @@ class ConjugateGradients:
     def __init__(self, multigrid: Multigrid, result: Field) -> None:
         self.multigrid, self.result = multigrid, result
         self.level = multigrid.levels[0]
-        self.mesh = self.level.mesh
-        self.direction = self.mesh.field()
+        self.slab = self.level.slab
+        self.direction = self.slab.field()
         self.unit, self.previous_fit = Parameter(), Parameter()
-        self.totals = self.mesh.backend.totals(fit="sum", curvature="sum", residual="max")
+        self.totals = self.slab.backend.totals(fit="sum", curvature="sum", residual="max")
         self._programs: dict[int, tuple[Program, Program]] = {}
 
     def solve(self, target: float, stiffness: float) -> int:
         """Iterate until no residual exceeds `target`, and return the number of iterations."""
         depth = self.multigrid.depth(stiffness)
         if depth not in self._programs:
-            program = self.mesh.backend.program
+            program = self.slab.backend.program
             self._programs[depth] = program(self._preparation(depth)), program(self._iteration(depth))
         prepare, iterate = self._programs[depth]
         prepare()
@@ -54,7 +54,7 @@ class ConjugateGradients:
         ]
 
     def _iteration(self, depth: int) -> Operations:
-        level, mesh, direction = self.level, self.mesh, self.direction
+        level, slab, direction = self.level, self.slab, self.direction
         fit, curvature, residual = (self.totals[name] for name in ("fit", "curvature", "residual"))
 
         def measure_fit(cell: Cell, preconditioned: Any) -> None:
@@ -79,11 +79,11 @@ class ConjugateGradients:
 
         return [
             self.multigrid.cycle(depth, measure_fit),
-            mesh.combine(fit),
+            slab.combine(fit),
             level.launch(turn),
             level.fill(direction),
             level.with_product(direction, measure_curvature, krylov=True),
-            mesh.combine(curvature),
+            slab.combine(curvature),
             level.launch(advance),
-            mesh.combine(residual),
+            slab.combine(residual),
         ]

@@ -7,10 +7,10 @@ spread by only one tile in each step.
 from functools import partial, reduce
 from itertools import accumulate
 
-from sohx.backends.operations import HERE, Cell, Operations, Position
-from sohx.backends.storage import TILE, Field, X, Y
 from sohx.elliptic.hierarchy import LINEAR_DTYPE, Coarsening, Tier
-from sohx.mesh import Edge, Mesh
+from sohx.space.slab import Edge, Slab
+from sohx.stencils.kernels import HERE, Cell, Operations, Position
+from sohx.stencils.storage import TILE, Field, X, Y
 
 # Per rank, for tiles to repay their upkeep.
 _FEWEST_CELLS, _FEWEST_COARSE_CELLS = 60_000, 10_000
@@ -19,13 +19,13 @@ _FEWEST_CELLS, _FEWEST_COARSE_CELLS = 60_000, 10_000
 class Tiles:
     """Of one level: maps of the `active` tiles, and of those `dropped` since the last Newton step."""
 
-    def __init__(self, cells: Mesh) -> None:
+    def __init__(self, cells: Slab) -> None:
         columns = -(-cells.sizes[X] // TILE[X])
         cuts = [0, *accumulate(-(-rows // TILE[Y]) for rows in cells.row_counts)]
-        self.mesh = Mesh(cells.backend, cells.ranks, LINEAR_DTYPE, columns, cuts, cells.periodic)
-        self.active, self.dropped = self.mesh.field(), self.mesh.field()
+        self.slab = Slab(cells.backend, cells.ranks, LINEAR_DTYPE, columns, cuts, cells.periodic)
+        self.active, self.dropped = self.slab.field(), self.slab.field()
         # So that the first step clears whatever it leaves out.
-        self.active.data[self.mesh.layout.window(self.mesh.layout.interior)] = 1
+        self.active.data[self.slab.layout.window(self.slab.layout.interior)] = 1
 
     def choose(self, source: Field, positions: list[Position], cell: Cell) -> None:
         now = reduce(cell.xp.maximum, [cell.at(position)[source] for position in positions])
@@ -38,17 +38,17 @@ class Focus:
 
     def __init__(self, tiers: list[Tier]) -> None:
         self._tiers = tiers
-        self.levels = [Tiles(tiers[0].mesh)]
+        self.levels = [Tiles(tiers[0].slab)]
         for tier in tiers[1:]:
-            if tier.slab is not None or _cells(tier.mesh) < _FEWEST_COARSE_CELLS:
+            if tier.share is not None or _cells(tier.slab) < _FEWEST_COARSE_CELLS:
                 break
-            self.levels.append(Tiles(tier.mesh))
-        self._mesh, self.active = self.levels[0].mesh, self.levels[0].active
-        self.wanted, self.disturbed = self._mesh.field(), self._mesh.field()
+            self.levels.append(Tiles(tier.slab))
+        self._slab, self.active = self.levels[0].slab, self.levels[0].active
+        self.wanted, self.disturbed = self._slab.field(), self._slab.field()
 
     @staticmethod
-    def pays(mesh: Mesh) -> bool:
-        return mesh.backend.skips_tiles and Y in mesh.axes and _cells(mesh) >= _FEWEST_CELLS
+    def pays(slab: Slab) -> bool:
+        return slab.backend.skips_tiles and Y in slab.axes and _cells(slab) >= _FEWEST_CELLS
 
     def forget(self) -> Operations:
         """The steps to run before tiles are marked afresh."""
@@ -56,7 +56,7 @@ class Focus:
         def forget(cell: Cell) -> None:
             cell[self.wanted] = 0.0
 
-        return self._mesh.launch(forget)
+        return self._slab.launch(forget)
 
     def update(self) -> Operations:
         """The steps that make the wanted tiles active, on every level."""
@@ -68,16 +68,16 @@ class Focus:
             cell[self.disturbed] = reduce(cell.xp.maximum, [other[self.active] for other in near])
 
         steps: list[Operations] = [
-            self._mesh.launch(partial(self.levels[0].choose, self.wanted, [HERE])),
-            self._mesh.fill({self.active: [[Edge(), Edge()]] * 2}, reach),
-            self._mesh.launch(disturb),
+            self._slab.launch(partial(self.levels[0].choose, self.wanted, [HERE])),
+            self._slab.fill({self.active: [[Edge(), Edge()]] * 2}, reach),
+            self._slab.launch(disturb),
         ]
         for fine, coarse, tier in zip(self.levels, self.levels[1:], self._tiers[1:], strict=False):
             assert tier.coarsening is not None
             children = Coarsening(tier.coarsening.axes, 1).children()
-            steps.append(coarse.mesh.launch(partial(coarse.choose, fine.active, children)))
+            steps.append(coarse.slab.launch(partial(coarse.choose, fine.active, children)))
         return steps
 
 
-def _cells(mesh: Mesh) -> int:
-    return mesh.sizes[X] * min(mesh.row_counts)
+def _cells(slab: Slab) -> int:
+    return slab.sizes[X] * min(slab.row_counts)

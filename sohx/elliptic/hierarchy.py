@@ -1,15 +1,15 @@
-"""The ever coarser meshes and operators of multigrid. Built once, on the host."""
+"""The ever coarser slabs and operators of multigrid. Built once, on the host."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sohx.backends.laplacian import Laplacian
-from sohx.backends.operations import Index, Position
-from sohx.backends.storage import GHOSTS, Field, Region, X, Y
-from sohx.domain import Domain
-from sohx.mesh import Edge, Edges, Mesh
-from sohx.ranks import Ranks
+from sohx.machine.ranks import Ranks
+from sohx.space.domain import Domain
+from sohx.space.slab import Edge, Edges, Slab
+from sohx.stencils.kernels import Index, Position
+from sohx.stencils.laplacian import Laplacian
+from sohx.stencils.storage import GHOSTS, Field, Region, X, Y
 
 # The linear solve only corrects Newton's iterate, so single precision costs no accuracy.
 LINEAR_DTYPE = np.dtype(np.float32)
@@ -45,14 +45,14 @@ class Coarsening:
 
 @dataclass(frozen=True)
 class Tier:
-    """One level. Where every rank holds all of it, `slab` is the part under this rank's finer rows."""
+    """One level. Where every rank holds all of it, `share` is the part under this rank's finer rows."""
 
-    mesh: Mesh
+    slab: Slab
     operator: Laplacian
     edges: Edges
     strength: float  # the coupling across a face, were there no obstacle
     coarsening: Coarsening | None = None  # how the finer level becomes this one
-    slab: Mesh | None = None
+    share: Slab | None = None
 
 
 def build_tiers(domain: Domain, reach: int) -> list[Tier]:
@@ -60,35 +60,35 @@ def build_tiers(domain: Domain, reach: int) -> list[Tier]:
     strengths = [(min(domain.spacing) / step) ** 2 for step in domain.spacing]
     # No flux crosses a mirrored side. Beyond inflow and outflow sides the pressure is held.
     edges = [[None if kind in ("inflow", "outflow") else Edge() for kind in kinds] for kinds in domain.kinds]
-    mesh = Mesh(domain.backend, domain.ranks, LINEAR_DTYPE, domain.grid.nx, domain.cuts, domain.periodic)
-    links = [_finest_links(domain, axis, reach, strengths[axis]) for axis in mesh.axes]
+    slab = Slab(domain.backend, domain.ranks, LINEAR_DTYPE, domain.grid.nx, domain.cuts, domain.periodic)
+    links = [_finest_links(domain, axis, reach, strengths[axis]) for axis in slab.axes]
     operator = Laplacian(None, tuple(strengths), reach)
     if domain.apertures is not None:
         # The scheme moves mass by these weights, from ghost cells too.
-        fields, whole = tuple(mesh.field() for _ in mesh.axes), mesh.region(GHOSTS)
+        fields, whole = tuple(slab.field() for _ in slab.axes), slab.region(GHOSTS)
         for field, aperture, strength in zip(fields, domain.apertures, strengths, strict=True):
-            mesh.backend.write(field, strength * mesh.backend.read(aperture, whole), whole)
+            slab.backend.write(field, strength * slab.backend.read(aperture, whole), whole)
         operator = Laplacian(fields, (1.0,) * len(fields), reach)
-    tiers = [Tier(mesh, operator, edges, 1.0)]
+    tiers = [Tier(slab, operator, edges, 1.0)]
 
-    while long_axes := [axis for axis in mesh.axes if mesh.sizes[axis] > reach]:
+    while long_axes := [axis for axis in slab.axes if slab.sizes[axis] > reach]:
         strongest = max(strengths[axis] for axis in long_axes)
         coarsening = Coarsening(tuple(a for a in long_axes if strengths[a] >= _WEAK * strongest), reach)
-        links = [_coarse_links(links[axis], axis, coarsening) for axis in mesh.axes]
-        for axis in mesh.axes:
+        links = [_coarse_links(links[axis], axis, coarsening) for axis in slab.axes]
+        for axis in slab.axes:
             strengths[axis] *= 2.0 ** (len(coarsening.axes) - 2 * (axis in coarsening.axes))
-        mesh, slab = _coarse_mesh(mesh, coarsening, domain)
-        if slab is not None:
-            links = [_gathered(links[axis], axis, slab) for axis in mesh.axes]
-        for axis in mesh.axes:
-            _drop_self_links(links[axis], axis, mesh, edges, reach)
+        slab, share = _coarse_slab(slab, coarsening, domain)
+        if share is not None:
+            links = [_gathered(links[axis], axis, share) for axis in slab.axes]
+        for axis in slab.axes:
+            _drop_self_links(links[axis], axis, slab, edges, reach)
         strength = max(strengths[axis] for axis in coarsening.axes)
-        tiers.append(Tier(mesh, _operator(mesh, links, reach), edges, strength, coarsening, slab))
+        tiers.append(Tier(slab, _operator(slab, links, reach), edges, strength, coarsening, share))
     return tiers
 
 
-def _link_region(mesh: Mesh, axis: int, reach: int) -> Region:
-    return Region(0, mesh.layout.ny + reach * (axis == Y), 0, mesh.layout.nx + reach * (axis == X))
+def _link_region(slab: Slab, axis: int, reach: int) -> Region:
+    return Region(0, slab.layout.ny + reach * (axis == Y), 0, slab.layout.nx + reach * (axis == X))
 
 
 def _finest_links(domain: Domain, axis: int, reach: int, strength: float) -> np.ndarray:
@@ -98,10 +98,10 @@ def _finest_links(domain: Domain, axis: int, reach: int, strength: float) -> np.
     return (strength * domain.backend.read(domain.apertures[axis], region)).astype(LINEAR_DTYPE)
 
 
-def _operator(mesh: Mesh, links: list[np.ndarray], reach: int) -> Laplacian:
-    fields: list[Field] = [mesh.field() for _ in mesh.axes]
+def _operator(slab: Slab, links: list[np.ndarray], reach: int) -> Laplacian:
+    fields: list[Field] = [slab.field() for _ in slab.axes]
     for axis, field in enumerate(fields):
-        mesh.backend.write(field, links[axis], _link_region(mesh, axis, reach))
+        slab.backend.write(field, links[axis], _link_region(slab, axis, reach))
     return Laplacian(tuple(fields), (1.0,) * len(fields), reach)
 
 
@@ -122,35 +122,35 @@ def _coarse_links(links: np.ndarray, axis: int, coarsening: Coarsening) -> np.nd
     return np.moveaxis(links, 0, 1 - axis).copy()
 
 
-def _drop_self_links(links: np.ndarray, axis: int, mesh: Mesh, edges: Edges, reach: int) -> None:
+def _drop_self_links(links: np.ndarray, axis: int, slab: Slab, edges: Edges, reach: int) -> None:
     """A link that leads back to its own cell carries nothing, but would blunt the smoother."""
     links = np.moveaxis(links, 1 - axis, 0)
-    holds_end = (mesh.rows.start == 0, mesh.rows.stop == mesh.sizes[Y]) if axis == Y else (True, True)
+    holds_end = (slab.rows.start == 0, slab.rows.stop == slab.sizes[Y]) if axis == Y else (True, True)
     for end, faces in enumerate((slice(reach), slice(-reach, None))):
-        mirrored = not mesh.periodic[axis] and edges[axis][end] is not None
-        collapsed = mesh.sizes[axis] <= reach and (mirrored or mesh.periodic[axis])
+        mirrored = not slab.periodic[axis] and edges[axis][end] is not None
+        collapsed = slab.sizes[axis] <= reach and (mirrored or slab.periodic[axis])
         if collapsed or (mirrored and reach == 1 and holds_end[end]):
             links[faces] = 0
 
 
-def _coarse_mesh(fine: Mesh, coarsening: Coarsening, domain: Domain) -> tuple[Mesh, Mesh | None]:
+def _coarse_slab(fine: Slab, coarsening: Coarsening, domain: Domain) -> tuple[Slab, Slab | None]:
     nx, cuts = coarsening.size(fine.sizes[X], X), [coarsening.size(cut, Y) for cut in fine.cuts]
     reach = coarsening.reach
     crossed = [
         reach == 2 and (n - finest) % 2 == 1 for n, finest in zip((nx, cuts[-1]), domain.sizes, strict=True)
     ]
 
-    def mesh(ranks: Ranks, cuts: list[int]) -> Mesh:
-        return Mesh(fine.backend, ranks, LINEAR_DTYPE, nx, cuts, fine.periodic, crossed)
+    def slab(ranks: Ranks, cuts: list[int]) -> Slab:
+        return Slab(fine.backend, ranks, LINEAR_DTYPE, nx, cuts, fine.periodic, crossed)
 
-    shared = mesh(fine.ranks, cuts)
+    shared = slab(fine.ranks, cuts)
     coarsens_again = min(shared.row_counts) >= 2 * reach and all(cut % (2 * reach) == 0 for cut in cuts[:-1])
     if fine.ranks.size == 1 or (coarsens_again and nx * min(shared.row_counts) >= _SHARED_CELLS):
         return shared, None
-    return mesh(Ranks(), [0, cuts[-1]]), shared
+    return slab(Ranks(), [0, cuts[-1]]), shared
 
 
-def _gathered(links: np.ndarray, axis: int, slab: Mesh) -> np.ndarray:
-    """The links of all ranks. The y links beyond a slab are the next slab's first."""
-    last = slab.ranks.rank == slab.ranks.size - 1
-    return np.concatenate(slab.ranks.allgather(links if last or axis == X else links[: slab.layout.ny]))
+def _gathered(links: np.ndarray, axis: int, share: Slab) -> np.ndarray:
+    """The links of all ranks. The y links beyond a rank's rows are the next rank's first."""
+    last = share.ranks.rank == share.ranks.size - 1
+    return np.concatenate(share.ranks.allgather(links if last or axis == X else links[: share.layout.ny]))

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sohx.backends.operations import Cell, Operations
-from sohx.backends.storage import Field, Parameter
-from sohx.domain import Domain
 from sohx.elliptic.newton import PressureSolver, Solve
-from sohx.mesh import WHOLE_HALO, Edge
 from sohx.pressure import SplitPressure
+from sohx.space.domain import Domain
+from sohx.space.slab import WHOLE_HALO, Edge
+from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import Value, Vector
+from sohx.stencils.storage import Field, Parameter
 
 # Beyond an outflow side the pressure is that just inside, but at most that of a flow this dense, in units of
 # ρ*: free flow does not notice the side, and a jam drains through it.

@@ -5,10 +5,10 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
-from sohx.backends.operations import Cell, Launch, Operations
-from sohx.backends.storage import Field, Inline, Region
 from sohx.elliptic.focus import Tiles
 from sohx.elliptic.hierarchy import Tier
+from sohx.stencils.kernels import Cell, Launch, Operations
+from sohx.stencils.storage import Field, Inline, Region
 
 # Chebyshev weights for two Jacobi sweeps that damp the upper three quarters of the spectrum of L.
 _WEIGHTS = (1.3895, 0.5617)
@@ -19,22 +19,22 @@ class Level:
     """The fields of one level. A cycle starts from `rhs` and the first sweep, and ends in `solution`."""
 
     def __init__(self, tier: Tier, tiles: Tiles | None) -> None:
-        self.tier, self.mesh, self.operator, self.tiles = tier, tier.mesh, tier.operator, tiles
-        self.rhs, self.diagonal, self.solution, self.sweep = (self.mesh.field() for _ in range(4))
+        self.tier, self.slab, self.operator, self.tiles = tier, tier.slab, tier.operator, tiles
+        self.rhs, self.diagonal, self.solution, self.sweep = (self.slab.field() for _ in range(4))
         # Compiled sweeps are bound by memory, so they divide afresh rather than read a stored inverse.
-        self._stored = [] if self.mesh.backend.compiles else [self.mesh.field() for _ in _WEIGHTS]
+        self._stored = [] if self.slab.backend.compiles else [self.slab.field() for _ in _WEIGHTS]
         self.inverses: Sequence[Field | Inline] = self._stored or [
             Inline(partial(self._inverse, which)) for which in (0, 1)
         ]
         # Its ghost cells stay zero, so a coarse cell with a child missing adds nothing for it.
-        self.spare = self.mesh.field()
+        self.spare = self.slab.field()
         self.pinning: Field | Inline = Inline(lambda cell: self._pinning(cell, cell[self.diagonal]))
         if self.operator.links is not None or self._stored:
-            self.pinning = self.mesh.field() if tiles else self.spare
-        self.slab_field = None if tier.slab is None else tier.slab.field()
+            self.pinning = self.slab.field() if tiles else self.spare
+        self.share_field = None if tier.share is None else tier.share.field()
 
     def launch(self, kernel: Callable[[Cell], None]) -> Launch:
-        return self.mesh.launch(kernel, tiles=self.tiles.active if self.tiles else None)
+        return self.slab.launch(kernel, tiles=self.tiles.active if self.tiles else None)
 
     def clear_dropped(self, *others: Field) -> Operations:
         """The steps that hold x = 0 in tiles that are no longer active, as their neighbours still read it."""
@@ -45,10 +45,10 @@ class Level:
             if isinstance(self.pinning, Field):
                 cell[self.pinning] = self.operator.diagonal(cell)
 
-        return self.mesh.launch(clear, tiles=self.tiles.dropped) if self.tiles else []
+        return self.slab.launch(clear, tiles=self.tiles.dropped) if self.tiles else []
 
     def fill(self, field: Field) -> Operations:
-        return self.mesh.fill({field: self.tier.edges}, self.operator.reach)
+        return self.slab.fill({field: self.tier.edges}, self.operator.reach)
 
     def set_diagonal(self, cell: Cell, diagonal: Any) -> Any:
         """Take in a new D, and return the first sweep's inverse."""
@@ -80,7 +80,7 @@ class Level:
 
     def with_product(self, u: Field, use: Callable[[Cell, Any], None], *, krylov: bool = False) -> Operations:
         """The steps that call `use(cell, (D + L) u)`."""
-        steps, product = self.mesh.backend.product(self.operator, u, krylov=krylov)
+        steps, product = self.slab.backend.product(self.operator, u, krylov=krylov)
         return [
             steps,
             self.launch(lambda cell: use(cell, cell[self.diagonal] * cell[u] + cell[product])),
@@ -154,38 +154,38 @@ class Multigrid:
     def _restrict(self, index: int, source: Field | Inline, take: Callable[[Cell, Any], None]) -> Operations:
         """Add up the children of each coarse cell in a field of the finer level."""
         coarse = self.levels[index + 1]
-        slab, part, coarsening = coarse.tier.slab, coarse.slab_field, coarse.tier.coarsening
+        share, part, coarsening = coarse.tier.share, coarse.share_field, coarse.tier.coarsening
         assert coarsening is not None
 
         def added(cell: Cell) -> Any:
             return sum(cell.at(child)[source] for child in coarsening.children())
 
-        if slab is None or part is None:
+        if share is None or part is None:
             return coarse.launch(lambda cell: take(cell, added(cell)))
 
         def add_own_rows(cell: Cell) -> None:
             cell[part] = added(cell)
 
         def gather() -> None:
-            slab.backend.write(
-                coarse.solution, slab.ranks.gather_rows(slab.backend.read(part), slab.row_counts)
+            share.backend.write(
+                coarse.solution, share.ranks.gather_rows(share.backend.read(part), share.row_counts)
             )
 
-        return [slab.launch(add_own_rows), gather, coarse.mesh.launch(lambda c: take(c, c[coarse.solution]))]
+        return [share.launch(add_own_rows), gather, coarse.slab.launch(lambda c: take(c, c[coarse.solution]))]
 
     def _prolong(self, index: int) -> Operations:
         fine, coarse = self.levels[index : index + 2]
-        slab, part, coarsening = coarse.tier.slab, coarse.slab_field, coarse.tier.coarsening
+        share, part, coarsening = coarse.tier.share, coarse.share_field, coarse.tier.coarsening
         assert coarsening is not None
 
         def correct(cell: Cell) -> None:
             cell[fine.solution] = cell[fine.solution] + cell.at(coarsening.parent())[part or coarse.solution]
 
-        if slab is None or part is None:
+        if share is None or part is None:
             return fine.launch(correct)
-        own_rows = Region(slab.rows.start, slab.rows.stop, 0, slab.layout.nx)
+        own_rows = Region(share.rows.start, share.rows.stop, 0, share.layout.nx)
 
         def keep_own_rows() -> None:
-            slab.backend.write(part, slab.backend.read(coarse.solution, own_rows))
+            share.backend.write(part, share.backend.read(coarse.solution, own_rows))
 
         return [keep_own_rows, fine.launch(correct)]

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sohx.backends.base import Program
-from sohx.backends.operations import Cell, Operations
-from sohx.backends.storage import GHOSTS, Field, Parameter
-from sohx.domain import Domain
 from sohx.elliptic.conjugate_gradients import ConjugateGradients
 from sohx.elliptic.focus import Focus
 from sohx.elliptic.hierarchy import build_tiers
 from sohx.elliptic.multigrid import Multigrid
 from sohx.pressure import SplitPressure
+from sohx.space.domain import Domain
+from sohx.stencils.kernels import Cell, Operations
+from sohx.stencils.storage import GHOSTS, Field, Parameter
 
 _MOST_ITERATIONS = 100
 _QUICK_ITERATIONS = 8  # after these, each cell's own equation is solved with more care

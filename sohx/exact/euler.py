@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from sohx.arguments import flag, number
 from sohx.errors import InputError
 from sohx.exact.arguments import densities, finite_array, require_pressure
 from sohx.exact.integrals import SoundIntegral, bisect
 from sohx.pressure import Pressure
-from sohx.validation import flag, number
 
 _LOG_PRESSURE_RANGE = 600.0
 

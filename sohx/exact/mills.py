@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sohx.arguments import flag, number
 from sohx.errors import InputError
 from sohx.exact.arguments import densities, finite_array, require_free_flock
 from sohx.exact.integrals import SoundIntegral
-from sohx.validation import flag, number
 
 if TYPE_CHECKING:
     from sohx.models import SOH

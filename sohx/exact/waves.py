@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from sohx.arguments import number
 from sohx.errors import InputError
 from sohx.exact.arguments import densities, finite_array, require_free_flock
 from sohx.exact.integrals import LogDensity, SoundIntegral, bisect
-from sohx.validation import number
 
 if TYPE_CHECKING:
     from sohx.models import SOH

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sohx.arguments import suggestion
 from sohx.errors import InputError
 from sohx.inputs.arrays import read_npy, read_npz, read_picture
 from sohx.inputs.conversion import in_metres, unit_of
@@ -18,7 +19,6 @@ from sohx.inputs.labels import plain_name
 from sohx.inputs.limits import require_memory
 from sohx.inputs.options import AXES, UNNAMED, Contents, FileOptions
 from sohx.store.location import is_url
-from sohx.validation import suggestion
 
 Reader = Callable[[Any, FileOptions], Contents]
 

@@ -1,13 +1,13 @@
 """Refusing what is too large, before it is read."""
 
-from sohx import machine
+from sohx.arguments import size_in_words
 from sohx.errors import InputError
-from sohx.validation import size_in_words
+from sohx.machine import limits
 
 
 def require_memory(what: str, size: float) -> None:
     """Refuse `what` if its `size` in bytes is more than the memory that is free."""
-    free = machine.free_memory()
+    free = limits.free_memory()
     if size > free:
         raise InputError(
             f"{what} would need {size_in_words(size)} of memory, and {size_in_words(free)} is free. "

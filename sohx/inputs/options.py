@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sohx.arguments import choice, flag, number
 from sohx.errors import InputError
 from sohx.inputs.labels import Label, plain_name, split_label
 from sohx.inputs.units import parse_unit
-from sohx.validation import choice, flag, number
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,9 +4,9 @@ import codecs
 import os
 from pathlib import Path
 
+from sohx.arguments import size_in_words
 from sohx.errors import InputError
 from sohx.inputs.limits import require_memory
-from sohx.validation import size_in_words
 
 #: Stands for each byte of a code page that the file does not name.
 UNKNOWN_CHARACTER = "\ufffd"

@@ -14,12 +14,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sohx.backends.operations import Cell
-from sohx.domain import Domain
 from sohx.errors import InputError
 from sohx.models.binding import Binding
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Pressure, Value
+from sohx.space.domain import Domain
+from sohx.stencils.kernels import Cell
 from sohx.variables import Variable
 
 

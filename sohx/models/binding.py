@@ -1,18 +1,15 @@
 """A model on one grid: what it adds to a run beyond its pointwise formulas."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sohx.backends.operations import Cell
-from sohx.domain import Domain
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Value
+from sohx.space.domain import Domain
+from sohx.stencils.kernels import Cell
 from sohx.variables import Variable
-
-if TYPE_CHECKING:
-    from sohx.models.base import Model
 
 
 class Binding:
@@ -26,7 +23,7 @@ class Binding:
     least_speed = 0.0  # the step is never longer than this speed allows
     finished = False  # whether the run may stop
 
-    def __init__(self, model: "Model", domain: Domain, state: State) -> None:
+    def __init__(self, model: Any, domain: Domain, state: State) -> None:
         self.model, self.domain, self.state = model, domain, state
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:

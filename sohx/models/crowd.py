@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sohx.backends.operations import Cell
+from sohx.arguments import flag, number
 from sohx.models.forces import Steered
 from sohx.models.relaxation import towards, unrelaxed
 from sohx.models.state import Fluid, Vector
 from sohx.pressure import Pressure, Value
-from sohx.validation import flag, number
+from sohx.stencils.kernels import Cell
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sohx.backends.operations import Cell
-from sohx.backends.storage import X, Y
-from sohx.domain import Domain
 from sohx.errors import InputError
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.state import Fluid, State, Vector
+from sohx.space.domain import Domain
+from sohx.stencils.kernels import Cell
+from sohx.stencils.storage import X, Y
 
 
 @dataclass(frozen=True)

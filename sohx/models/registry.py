@@ -3,9 +3,9 @@
 from importlib import metadata
 from typing import Any, TypeVar, overload
 
+from sohx.arguments import choice
 from sohx.errors import InputError
 from sohx.models.base import Model
-from sohx.validation import choice
 
 ENTRY_POINT_GROUP = "sohx.models"
 
@@ -16,7 +16,7 @@ _BUILT_IN = {
     "soh": "sohx.models.soh:SOH",
     "crowd": "sohx.models.crowd:Crowd",
     "euler": "sohx.models.euler:Euler",
-    "pedestrians": "sohx.models.pedestrians:Pedestrians",
+    "pedestrians": "sohx.pedestrians:Pedestrians",
 }
 _registered: dict[str, type[Model]] = {}
 

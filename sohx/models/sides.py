@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sohx.backends.operations import Cell
-from sohx.mesh import Edge
 from sohx.models.state import Conserved, State
+from sohx.space.slab import Edge
+from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read
 from sohx.stencils.parts import Parts, Value, Vector, each, like
 

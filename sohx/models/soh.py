@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sohx.backends.operations import Cell
+from sohx.arguments import number
 from sohx.errors import InputError
 from sohx.models.forces import Steered
 from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Pressure, Value
+from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import xp
 from sohx.stencils.parts import dot
-from sohx.validation import number
 from sohx.variables import Variable
 
 _CANCELLED = 1e-24  # |u|² below which opposed flocks have left no direction but rounding noise

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sohx.backends.operations import Operation
-from sohx.backends.storage import Field, X, Y
-from sohx.domain import Domain
+from sohx.space.domain import Domain
+from sohx.stencils.kernels import Operation
 from sohx.stencils.parts import ByGroup, Parts, Value, Vector
+from sohx.stencils.storage import Field, X, Y
 
 Groups = list[list[Field]]  # by group: ρ, ρu along x and y, then ρ times each carried quantity
 

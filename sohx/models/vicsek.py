@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from sohx.validation import number
+from sohx.arguments import number
 
 
 def vicsek_coefficients(noise: float) -> tuple[float, float, float]:

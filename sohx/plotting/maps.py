@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from sohx.analysis import SohxAccessor, fields
 from sohx.analysis.geometry import open_fraction, spacing
+from sohx.analysis.plugins import candidates
 from sohx.plotting.labels import PLAIN, add_legend, axis_label, member_label, units
-from sohx.plotting.plan import draw_plan
 from sohx.plotting.scales import extremes, least_density_scale
 from sohx.plotting.subjects import Subject
 
@@ -74,7 +74,8 @@ class Map:
         self._image = ax.imshow(blank, cmap=cmap, vmin=limits[0], vmax=limits[1], **placing)  # type: ignore[arg-type]
         self._arrows = _add_arrows(ax, subject) if arrows and fields.has_flow(ds) else []
         solid = 1 - open_fraction(ds).transpose("y", "x").values
-        if not draw_plan(ax, ds, SOLID_COLOUR) and solid.any():
+        drawn = any(plugin.draw_walls(ax, ds, SOLID_COLOUR) for plugin in candidates(ds))
+        if not drawn and solid.any():
             cover = np.full((*solid.shape, 4), to_rgba(SOLID_COLOUR), dtype="float32")
             cover[..., 3] = np.nan_to_num(solid).clip(0, 1)
             ax.imshow(cover, zorder=3, interpolation="nearest", **placing)  # type: ignore[arg-type]

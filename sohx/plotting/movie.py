@@ -11,9 +11,9 @@ import imageio_ffmpeg
 import xarray as xr
 
 from sohx.analysis.files import FileName, checked_target, replacing
+from sohx.arguments import number
 from sohx.errors import InputError, RunError
 from sohx.plotting.picture import Picture, require_frames
-from sohx.validation import number
 
 _ENCODERS = {
     # A palette per frame: one for the whole movie would make ffmpeg hold every frame.

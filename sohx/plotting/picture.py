@@ -11,13 +11,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from sohx.analysis.files import FileName, checked_target, replacing
+from sohx.analysis.plugins import plugin_of
+from sohx.arguments import flag, number
 from sohx.errors import InputError
 from sohx.plotting.curves import Curves
 from sohx.plotting.labels import PLAIN, units
 from sohx.plotting.maps import Map, is_wide, panel_size
 from sohx.plotting.scales import colour_scale
 from sohx.plotting.subjects import default_names, map_subjects, quantity
-from sohx.validation import flag, number
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _DPI = 200
@@ -130,8 +131,8 @@ def plot(
     """
     require_frames(ds)
     frame = _nearest_frame(ds, time)
-    if variable is None and time is None and "time" in ds.dims and _has_emptied(frame):
-        variable = "peak_density"
+    if variable is None and time is None and "time" in ds.dims:
+        variable = plugin_of(ds).main_variable(frame)
     names = default_names(ds, False) if variable is None else [variable]
     if any(quantity(ds, names[0]).sizes.get(axis, 1) > 1 for axis in "xy"):
         ds = frame
@@ -160,13 +161,6 @@ def require_frames(ds: xr.Dataset) -> None:
         raise InputError(f"ds must be an xarray.Dataset, not {type(ds).__name__}")
     if empty := [dim for dim, size in ds.sizes.items() if size == 0]:
         raise InputError(f"the dataset is empty along {empty[0]!r}, so there is nothing to draw yet")
-
-
-def _has_emptied(frame: xr.Dataset) -> bool:
-    """Whether this is a floor that everybody has left, so that its density would show nothing."""
-    if not {"inside", "exited", "peak_density"} <= set(frame.data_vars):
-        return False
-    return float(frame["inside"].sum()) < 0.5 < float(frame["exited"].sum())
 
 
 def _nearest_frame(ds: xr.Dataset, time: float | None) -> xr.Dataset:

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap
 
 from sohx.analysis.geometry import setting
+from sohx.analysis.plugins import plugin_of
 
 _DENSITIES = ("density", "rho")
 _SIGNED = ("vorticity", "density_difference", "flow_difference", "omega_", "q_", "w_")
@@ -25,9 +26,7 @@ def extremes(field: xr.DataArray) -> tuple[float, float]:
 
 def least_density_scale(ds: xr.Dataset) -> float:
     """What the highest density is taken to be at least, so that the traces on an empty floor are no crowd."""
-    if setting(ds, "model", "name") == "pedestrians":
-        return 1.0  # people per m²
-    return 1e-6 * (_density_limit(ds) or 0.0)
+    return plugin_of(ds).least_density_scale or 1e-6 * (_density_limit(ds) or 0.0)
 
 
 def _density_limit(ds: xr.Dataset) -> float | None:

@@ -9,9 +9,10 @@ from typing import Any
 import xarray as xr
 
 from sohx.analysis import SohxAccessor, fields
+from sohx.analysis.plugins import added_measures
+from sohx.arguments import choice
 from sohx.errors import InputError
 from sohx.plotting.labels import member_label
-from sohx.validation import choice
 
 MOST_MEMBERS = 24
 DERIVED = (
@@ -26,7 +27,6 @@ DERIVED = (
     "front_position",
     "front_speed",
     "lane_order",
-    "flow",
 )
 _COUNTS = ("vortices", "saddles")
 
@@ -44,7 +44,8 @@ def quantity(ds: xr.Dataset, name: str) -> xr.DataArray:
     """A stored variable, or a measure of `ds.sohx`."""
     if isinstance(name, str) and name in ds.data_vars:
         return fields.stored(ds, name)
-    choice("variable", name, [*map(str, ds.data_vars), *DERIVED, *_COUNTS])
+    if name not in DERIVED:
+        choice("variable", name, [*map(str, ds.data_vars), *DERIVED, *_COUNTS, *dict(added_measures(ds))])
     analysis = SohxAccessor(ds)
     return analysis.singular_points()[name] if name in _COUNTS else getattr(analysis, name)()
 

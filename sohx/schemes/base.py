@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sohx.elliptic import Jam
-from sohx.grid import Grid
 from sohx.models import Model
 from sohx.models.sides import Sides
 from sohx.models.state import Conserved, Primitive
 from sohx.schemes.physics import Physics
+from sohx.space.grid import Grid
 from sohx.stencils.calculus import Cells
 from sohx.stencils.parts import Value, Vector
 

@@ -4,12 +4,12 @@ Numbers in brackets are those of the equations in Degond and Hua (2013).
 """
 
 from sohx.errors import InputError
-from sohx.grid import SIDES, Grid
 from sohx.models import Model
 from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Scheme, Stepped
 from sohx.schemes.physics import Physics
 from sohx.schemes.splitting import relaxed
+from sohx.space.grid import SIDES, Grid
 from sohx.stencils.calculus import jump
 from sohx.stencils.notation import behind, stored, xp
 from sohx.stencils.parts import Value, Vector, outer, total

@@ -6,11 +6,11 @@ from operator import itemgetter
 
 import numpy as np
 
-from sohx.backends.operations import Cell
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.state import Conserved, Fluid, Primitive
 from sohx.pressure import SplitPressure
+from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import xp
 from sohx.stencils.parts import ByGroup, Value, Vector, leaves, over_groups, total
 

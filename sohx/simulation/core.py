@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sohx.arguments import number
 from sohx.backends import Backend, get_backend
-from sohx.backends.storage import Field
-from sohx.domain import Domain
 from sohx.errors import InputError, RunError
-from sohx.grid import Grid
+from sohx.machine.ranks import world
 from sohx.models import Model
 from sohx.models.state import State
 from sohx.pressure import SplitPressure
-from sohx.ranks import world
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.blame import blame
@@ -23,7 +21,9 @@ from sohx.simulation.initial import inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.stepping import Clock, Stepper
-from sohx.validation import number
+from sohx.space.domain import Domain
+from sohx.space.grid import Grid
+from sohx.stencils.storage import Field
 from sohx.variables import Variable
 
 if TYPE_CHECKING:

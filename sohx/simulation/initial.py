@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sohx.domain import Domain
+from sohx.arguments import suggestion
 from sohx.errors import InputError
-from sohx.fields import Points
-from sohx.grid import Grid
 from sohx.models import Model
-from sohx.validation import suggestion
+from sohx.space.domain import Domain
+from sohx.space.grid import Grid
+from sohx.space.sampling import Points
 
 
 def initial_values(model: Model, domain: Domain, initial: Any) -> list[np.ndarray]:

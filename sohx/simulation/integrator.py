@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohx.backends.operations import Cell
-from sohx.backends.storage import Field, Parameter, Region
 from sohx.elliptic import ImplicitPressure
-from sohx.mesh import FACES, WHOLE_HALO
 from sohx.models.binding import Binding
 from sohx.models.sides import Sides
 from sohx.models.state import Conserved
@@ -17,8 +14,11 @@ from sohx.pressure import SplitPressure
 from sohx.schemes import Scheme
 from sohx.schemes.base import Given
 from sohx.schemes.physics import Physics, takers
+from sohx.space.slab import FACES, WHOLE_HALO
+from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import Value, dot, leaves, total
+from sohx.stencils.storage import Field, Parameter, Region
 
 _SPEEDS = ("along_x", "along_y", "rate")
 

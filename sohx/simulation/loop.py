@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from sohx.errors import InputError, RunError, SohxError
-from sohx.ranks import Ranks
+from sohx.machine.ranks import Ranks
 from sohx.simulation.progress import progress_bar, wants_bar
 from sohx.simulation.schedule import Schedule
 from sohx.simulation.signals import Interrupted, Signals, Terminated, stop_for
 from sohx.store import limits
+from sohx.store.base import Location
 from sohx.store.claim import check_mode
 from sohx.store.contents import Contents, Source, describe
-from sohx.store.location import Location, locate
+from sohx.store.location import locate
 from sohx.store.memory import MemoryWriter
 from sohx.store.writer import StoreWriter
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from sohx.arguments import choice, integer, number, size_in_words
 from sohx.backends import Backend
 from sohx.errors import InputError
-from sohx.grid import Grid
+from sohx.machine.ranks import Ranks
 from sohx.models import Model
 from sohx.pressure import require_resolvable
-from sohx.ranks import Ranks
 from sohx.schemes import SCHEMES
-from sohx.validation import choice, integer, number, size_in_words
+from sohx.space.grid import Grid
 
 _TOLERANCES = {"float64": 1e-9, "float32": 1e-6}
 

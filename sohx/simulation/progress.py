@@ -4,14 +4,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sohx import validation
+from sohx import arguments
 
 _LOG_SECONDS = 10.0  # between updates, when they go to a file
 
 
 def wants_bar(progress: bool | None) -> bool:
     """None asks for a bar only where somebody is watching."""
-    return _on_terminal() if progress is None else validation.flag("progress", progress)
+    return _on_terminal() if progress is None else arguments.flag("progress", progress)
 
 
 def _on_terminal() -> bool:

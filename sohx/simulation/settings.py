@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sohx.domain import Domain
-from sohx.fields import digest, row_digests
-from sohx.grid import SIDES
 from sohx.models.state import State
+from sohx.space.domain import Domain
+from sohx.space.grid import SIDES
+from sohx.space.sampling import digest, row_digests
 
 
 def grid_settings(domain: Domain, state: State) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import threading
 from types import FrameType
 from typing import Any, Self
 
-from sohx.ranks import Ranks
+from sohx.machine.ranks import Ranks
 
 
 class Interrupted(KeyboardInterrupt):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace
 
-from sohx.backends.operations import Cell
-from sohx.backends.tracing import Node
+from sohx.stencils.kernels import Cell
 from sohx.stencils.parts import ByGroup, Parts, Value, each, leaves, like
+from sohx.stencils.tracing import Node
 
 
 class _Namespace:

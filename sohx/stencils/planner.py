@@ -4,29 +4,29 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from sohx.backends.operations import Cell, Index, Launch, Operations
-from sohx.backends.storage import GHOSTS, Field
-from sohx.backends.tracing import Node
 from sohx.errors import InputError
+from sohx.stencils.kernels import Cell, Index, Launch, Operations
 from sohx.stencils.recording import NO_MARGIN, Offset, Recording, Stage, widest
+from sohx.stencils.storage import GHOSTS, Field
+from sohx.stencils.tracing import Node
 
-Mesh = Any  # the grid's share on this rank, from the layer above
+Slab = Any  # the grid's share on this rank, from the layer above
 
 
-def plan(formula: Callable[[Cell], None], mesh: Mesh) -> Operations:
+def plan(formula: Callable[[Cell], None], slab: Slab) -> Operations:
     """The steps that do what the formula would do to whole fields."""
-    recording = Recording(mesh.dtype.name, mesh.axes)
+    recording = Recording(slab.dtype.name, slab.axes)
     formula(Cell(recording))
     recording.finish()
-    stages = _schedule(recording.stages, mesh)
-    last_reads = _give_fields(stages, recording, mesh)
-    return [_steps(stage, spent, recording, mesh) for stage, spent in zip(stages, last_reads, strict=True)]
+    stages = _schedule(recording.stages, slab)
+    last_reads = _give_fields(stages, recording, slab)
+    return [_steps(stage, spent, recording, slab) for stage, spent in zip(stages, last_reads, strict=True)]
 
 
-def _schedule(recorded: list[Stage], mesh: Mesh) -> list[Stage]:
+def _schedule(recorded: list[Stage], slab: Slab) -> list[Stage]:
     """Go from the results backwards, so that each stage knows who reads it, and how far out."""
     # Beside a routine, as the pressure solve is, cached values would cost memory for no gain.
-    caches = mesh.backend.chains_loops and all(stage.routine is None for stage in recorded)
+    caches = slab.backend.chains_loops and all(stage.routine is None for stage in recorded)
     later: list[Stage] = []
     for stage in reversed(recorded):
         readers = [other for other in later if any(kept in other.reads for kept in stage.values)]
@@ -37,7 +37,7 @@ def _schedule(recorded: list[Stage], mesh: Mesh) -> list[Stage]:
             )
         if not (stage.values or stage.totals or stage.routine):
             continue
-        if (stage.kind == "cached" and not caches) or (mesh.backend.compiles and _fuses(stage, readers)):
+        if (stage.kind == "cached" and not caches) or (slab.backend.compiles and _fuses(stage, readers)):
             for reader in readers:
                 reader.survey(stage.values)
             continue
@@ -78,7 +78,7 @@ def _joins(stage: Stage, following: Stage) -> bool:
     return launches and pointwise and stage.margin == following.margin
 
 
-def _give_fields(stages: list[Stage], recording: Recording, mesh: Mesh) -> list[list[Field]]:
+def _give_fields(stages: list[Stage], recording: Recording, slab: Slab) -> list[list[Field]]:
     """Values that are never alive at once share a field. Returns the fields that each stage reads last.
 
     Stage n reads its own cells at the time 2n. It writes, and reads other cells, at 2n + 1.
@@ -95,8 +95,8 @@ def _give_fields(stages: list[Stage], recording: Recording, mesh: Mesh) -> list[
     # A field that the formula is to write serves as scratch until then, so go back from the end.
     for kept in sorted(lives, key=lambda kept: (kept.field is None, -dies[kept])):
         if kept.field is None:
-            free = (f for f, times in busy.items() if f.dtype == mesh.dtype and not times & lives[kept])
-            kept.field = next(free, None) or mesh.field()
+            free = (f for f, times in busy.items() if f.dtype == slab.dtype and not times & lives[kept])
+            kept.field = next(free, None) or slab.field()
             last_reads[dies[kept] // 2].append(kept.field)
         if busy.setdefault(kept.field, set()) & lives[kept]:
             raise ValueError("a formula writes to a field whose old values it still needs")
@@ -104,15 +104,15 @@ def _give_fields(stages: list[Stage], recording: Recording, mesh: Mesh) -> list[
     return last_reads
 
 
-def _steps(stage: Stage, spent: list[Field], recording: Recording, mesh: Mesh) -> Operations:
+def _steps(stage: Stage, spent: list[Field], recording: Recording, slab: Slab) -> Operations:
     stores = {kept.field: kept for kept in stage.values if kept.field is not None}
     work = stage.routine
     if work is None:
         kernel, last_reads = partial(_kernel, stage, recording), tuple(f for f in spent if f not in stores)
-        work = Launch(kernel, mesh.layout, mesh.around(stage.margin), mesh.dtype, last_reads=last_reads)
+        work = Launch(kernel, slab.layout, slab.around(stage.margin), slab.dtype, last_reads=last_reads)
     ruled = {field: kept for field, kept in stores.items() if kept.edges is not None and any(kept.need)}
     edges, width = {f: kept.edges for f, kept in ruled.items()}, max(widest(k.need for k in ruled.values()))
-    return [work, (mesh.mirror if stage.kind == "mirrored" else mesh.fill)(edges, width) if ruled else []]
+    return [work, (slab.mirror if stage.kind == "mirrored" else slab.fill)(edges, width) if ruled else []]
 
 
 def _kernel(stage: Stage, recording: Recording, cell: Cell) -> None:

@@ -6,10 +6,10 @@ from dataclasses import field as default
 from functools import reduce
 from typing import Any, NamedTuple
 
-from sohx.backends.operations import Operations, Position
-from sohx.backends.storage import Field, Parameter, Total
-from sohx.backends.tracing import Graph, Node
+from sohx.stencils.kernels import Operations, Position
 from sohx.stencils.parts import Value, each
+from sohx.stencils.storage import Field, Parameter, Total
+from sohx.stencils.tracing import Graph, Node
 
 Offset = tuple[int, int]  # along x and y
 Place = tuple[Node, Offset]

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from sohx.backends.operations import Cell, Evaluator, Launch, Operations, Position
-from sohx.backends.storage import Field, Parameter, Region, Total, X, Y
+from sohx.stencils.kernels import Cell, Evaluator, Launch, Operations, Position
 from sohx.stencils.parts import Value, each
 from sohx.stencils.recording import NO_MARGIN, Margin
+from sohx.stencils.storage import Field, Parameter, Region, Total, X, Y
 
 
 class OnArrays(Evaluator):
@@ -46,28 +46,28 @@ class OnArrays(Evaluator):
 class Untraced(OnArrays):
     """What a formula means. A `Recording` has the same methods, and its plan has the same effect."""
 
-    def __init__(self, formula: Callable[[Cell], None], mesh: Any) -> None:
-        super().__init__(mesh.launch(formula), mesh.backend.xp)
-        self.mesh = mesh
+    def __init__(self, formula: Callable[[Cell], None], slab: Any) -> None:
+        super().__init__(slab.launch(formula), slab.backend.xp)
+        self.slab = slab
 
     def keep(self, value: Value, kind: str, edges: Value) -> Value:
         """A value with its ghost cells "filled" by `edges`, or "mirrored" by those of them that mirror."""
 
         def with_ghosts(part: Value, rules: Any) -> Value:
-            field = self.mesh.field()
+            field = self.slab.field()
             field.data[...] = part
-            self.run([], [], {field: self.mesh.mirrors(rules) if kind == "mirrored" else rules})
+            self.run([], [], {field: self.slab.mirrors(rules) if kind == "mirrored" else rules})
             return field.data
 
         return each(with_ghosts, value, edges)
 
     def write(self, values: Mapping[Field, Value], margin: Margin = NO_MARGIN, edges: Any = None) -> None:
         """Put values in fields, as far as a margin beyond the grid: there by their `edges`, if given."""
-        self._store(values, self.mesh.around(NO_MARGIN if edges else margin))
+        self._store(values, self.slab.around(NO_MARGIN if edges else margin))
         self.run([], [], edges or {})
 
     def run(self, routine: Operations, reads: Collection[Field], writes: Mapping[Field, Any]) -> None:
         """Run steps that are no formula. Each field that they write comes with its edges, or with None."""
         edges = {field: rules for field, rules in writes.items() if rules is not None}
-        self.mesh.backend.program([routine, self.mesh.fill(edges) if edges else []])()
+        self.slab.backend.program([routine, self.slab.fill(edges) if edges else []])()
         self.known.clear()

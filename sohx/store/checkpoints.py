@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sohx.errors import InputError, RunError
+from sohx.store.base import PRIVATE, Location
 from sohx.store.contents import CHUNK_BYTES
-from sohx.store.location import PRIVATE, Location
 
 _EDGES = "@edges"  # the first row of each rank, then the number of rows
 

@@ -4,16 +4,17 @@ import errno
 import os
 from contextlib import suppress
 
-from sohx import validation
+from sohx import arguments
 from sohx.errors import InputError, RunError
 from sohx.store import locks, metadata
-from sohx.store.location import PRIVATE, Folder, Location
+from sohx.store.base import PRIVATE, Location
+from sohx.store.location import Folder
 from sohx.store.metadata import UNBORN
 from sohx.store.patience import patiently
 
 
 def check_mode(resume: bool, overwrite: bool) -> None:
-    if validation.flag("resume", resume) & validation.flag("overwrite", overwrite):
+    if arguments.flag("resume", resume) & arguments.flag("overwrite", overwrite):
         raise InputError("resume and overwrite contradict each other. Choose one.")
 
 

@@ -8,12 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sohx import __version__, validation
+from sohx import arguments
 from sohx.errors import InputError
-from sohx.ranks import Ranks
+from sohx.machine.ranks import Ranks
 from sohx.store.arrays import Array
 from sohx.store.metadata import FORMAT
 from sohx.variables import Variable
+from sohx.version import __version__
 
 CHUNK_BYTES = 4 * 2**20
 # Times and counts share a chunk between many frames, or opening would read a file per frame.
@@ -137,14 +138,14 @@ def _chosen_fields(known: Mapping[str, Variable], chosen: Iterable[str] | None) 
     if chosen is not None and not isinstance(chosen, Iterable):
         raise InputError(f"variables must be a list of names, not {chosen!r}")
     names = known if chosen is None else [chosen] if isinstance(chosen, str) else chosen
-    wanted = {validation.choice("variables", name, known) for name in names}
+    wanted = {arguments.choice("variables", name, known) for name in names}
     return [name for name, found in known.items() if name in wanted and is_field(found) and not found.static]
 
 
 def _precision(precision: Any) -> str:
     if isinstance(precision, np.dtype) or precision in (np.float32, np.float64):
         precision = np.dtype(precision).name
-    return validation.choice("precision", precision, ("float32", "float64"))
+    return arguments.choice("precision", precision, ("float32", "float64"))
 
 
 def _stored_dtype(variable: Variable, precision: str) -> str:

@@ -12,7 +12,8 @@ import numpy as np
 
 from sohx.store import metadata
 from sohx.store.arrays import Array
-from sohx.store.location import Folder, Location
+from sohx.store.base import Location
+from sohx.store.location import Folder
 from sohx.store.metadata import Fault
 
 PENDING, DONE, FAILED = "pending", "done", "failed"

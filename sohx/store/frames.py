@@ -14,10 +14,10 @@ import numpy as np
 
 from sohx.store import checkpoints, metadata
 from sohx.store.arrays import Array
+from sohx.store.base import Location
 from sohx.store.claim import Claim
 from sohx.store.contents import is_field
 from sohx.store.damage import Inspector
-from sohx.store.location import Location
 
 # Chores that would slow a stream of quick frames are done only this often.
 _CHORE_SECONDS = 1.0

@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
-from sohx import machine
+from sohx.arguments import size_in_words
 from sohx.errors import InputError
-from sohx.store.location import Location
+from sohx.machine import limits
+from sohx.store.base import Location
 from sohx.store.metadata import read_documents
-from sohx.validation import size_in_words
 
 MAX_FRAMES = 1_000_000
 # Fields of noise shrink by a tenth and mostly empty ones many times, so only a hopeless run is refused.
@@ -26,7 +26,7 @@ def check_count(frames: int, frame_bytes: int) -> None:
 
 
 def check_memory(frames: int, frame_bytes: int) -> None:
-    free = machine.free_memory()
+    free = limits.free_memory()
     if frames * frame_bytes > free:
         raise InputError(
             f"{_need(frames, frame_bytes)} of memory, and {size_in_words(free)} is free. "

@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from sohx.errors import InputError, RunError
-from sohx.store.location import PRIVATE, Folder, Location
+from sohx.store.base import PRIVATE, Location
+from sohx.store.location import Folder
 from sohx.store.patience import patiently
 
 LOCK, LEASE = f"{PRIVATE}/lock", f"{PRIVATE}/lease.json"

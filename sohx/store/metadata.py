@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sohx.errors import InputError
 from sohx.store.arrays import Array
-from sohx.store.location import PRIVATE, Location
+from sohx.store.base import PRIVATE, Location
 
 FORMAT = 1
 CONSOLIDATED = ".zmetadata"

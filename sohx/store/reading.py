@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from sohx.errors import InputError
 from sohx.store import metadata
+from sohx.store.base import PRIVATE, Location
 from sohx.store.damage import Inspector
-from sohx.store.location import PRIVATE, Location, locate
+from sohx.store.location import locate
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -14,7 +14,7 @@ from typing import IO, Any
 import fsspec
 
 from sohx.errors import SohxError
-from sohx.store.location import Location
+from sohx.store.base import Location
 
 
 class Remote(Location):

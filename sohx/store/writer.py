@@ -14,10 +14,10 @@ from sohx.errors import RunError, SohxError
 from sohx.store import checkpoints, damage, locks, metadata
 from sohx.store.arrays import Array
 from sohx.store.background import Background
+from sohx.store.base import Location
 from sohx.store.claim import Claim, foresee_claim
 from sohx.store.contents import Contents, Source, is_field
 from sohx.store.frames import ChunkWriter, Committer, Frame
-from sohx.store.location import Location
 from sohx.store.reading import open_location
 from sohx.store.settings import check_unchanged
 

@@ -7,7 +7,7 @@ from typing import Any
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from sohx.store.location import Location
+from sohx.store.base import Location
 
 
 class ZarrView(Store):

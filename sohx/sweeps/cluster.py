@@ -10,9 +10,11 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from sohx import __version__, machine, validation
+from sohx import arguments
 from sohx.errors import InputError, RunError
+from sohx.machine import limits
 from sohx.sweeps.members import Index
+from sohx.version import __version__
 
 _CONNECT_SECONDS = 15
 
@@ -23,7 +25,7 @@ class WorkerDied(RunError):
 
 def check_cluster(client: Any, workers: int | None) -> None:
     if workers is not None:
-        validation.integer("workers", workers, at_least=1)
+        arguments.integer("workers", workers, at_least=1)
         if client is not None:
             raise InputError("workers sizes the local cluster, and cannot go with a client or scheduler.")
     if not (client is None or isinstance(client, str) or hasattr(client, "scheduler_info")):
@@ -42,7 +44,7 @@ def connect(
         return
     with ExitStack() as stack:
         if client is None:
-            cpus, gpus = max(1, int(machine.cpu_share())), _visible_gpus() if on_gpus else []
+            cpus, gpus = max(1, int(limits.cpu_share())), _visible_gpus() if on_gpus else []
             workers = min(workers or len(gpus) or cpus, members)
             stack.enter_context(_clean_start())
             cluster = LocalCluster(
@@ -125,10 +127,10 @@ def _sealed(task: Callable[[Index], Any]) -> Callable[[Index], Any]:
     def unseal(index: tuple) -> object:
         import pickle
 
-        import sohx
+        import sohx.version
 
-        if sohx.__version__ != version:
-            raise ImportError(f"it has sohx {sohx.__version__}")
+        if sohx.version.__version__ != version:
+            raise ImportError(f"it has sohx {sohx.version.__version__}")
         return pickle.loads(parcel)(index)
 
     return unseal

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sohx.cases import Case
 from sohx.errors import InputError, SohxError
-from sohx.ranks import world
+from sohx.machine.ranks import world
 from sohx.simulation.progress import progress_bar, wants_bar
 from sohx.simulation.signals import Signals, stop_for
 from sohx.store.reading import open_location

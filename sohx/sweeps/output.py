@@ -9,9 +9,9 @@ from typing import Self
 from sohx.errors import InputError
 from sohx.store import damage, metadata
 from sohx.store.arrays import Array
+from sohx.store.base import PRIVATE, Location
 from sohx.store.claim import Claim
 from sohx.store.damage import DONE, PENDING, Inspector
-from sohx.store.location import PRIVATE, Location
 from sohx.store.settings import check_same, check_unchanged
 from sohx.store.writer import mend_separate_files, write_failure
 from sohx.sweeps.layout import Layout

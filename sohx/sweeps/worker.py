@@ -18,9 +18,9 @@ from sohx.models import register_model
 from sohx.simulation.loop import advance
 from sohx.simulation.schedule import Schedule
 from sohx.store.arrays import Array
+from sohx.store.base import PRIVATE, Location
 from sohx.store.contents import Contents, describe, is_field
 from sohx.store.damage import DONE, FAILED
-from sohx.store.location import PRIVATE, Location
 from sohx.store.writer import write_failure
 from sohx.sweeps.layout import Sample, mismatch
 from sohx.sweeps.members import Index, Members

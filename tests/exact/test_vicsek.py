@@ -3,7 +3,7 @@ import pytest
 
 from sohx import InputError
 from sohx.models.vicsek import vicsek_coefficients
-from verification.vicsek import by_quadrature
+from studies.verification.vicsek import by_quadrature
 
 
 @pytest.mark.parametrize(("noise", "c1", "c2"), [(0.2, 0.893383, 0.694589), (1, 0.446390, 0.186767)])

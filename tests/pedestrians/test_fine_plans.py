@@ -6,7 +6,7 @@ import shapely
 from shapely import Point, box
 
 from sohx import FloorPlan
-from sohx.floorplan.necks import necks
+from sohx.pedestrians.floorplan.necks import necks
 
 pytestmark = pytest.mark.filterwarnings("ignore:floor_plan. nobody passes")
 

@@ -11,7 +11,7 @@ from shapely import affinity, box
 
 import sohx
 from sohx import FloorPlan, Group, InputError, Pedestrians
-from sohx.floorplan.routes import Routes
+from sohx.pedestrians.floorplan.routes import Routes
 
 PLANS = Path(__file__).parents[3] / "shared" / "data" / "floor-plans"
 ROOM = "POLYGON ((0 0, 6 0, 6 4, 0 4, 0 0))"

@@ -12,7 +12,7 @@ from sohx.simulation.loop import run
 PRELUDE = """
 import os, signal, sys
 import sohx
-from sohx.ranks import world
+from sohx.machine.ranks import world
 from sohx.simulation.loop import run
 from sohx.store.location import Folder
 from sohx.store.writer import StoreWriter

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sohx.cache import lend_folder
+from sohx.arguments import integer
 from sohx.errors import BackendError
-from sohx.ranks import world
-from sohx.validation import integer
+from sohx.machine.cache import lend_folder
+from sohx.machine.ranks import world
 
 OLDEST_CUPY = 14
 KERNEL_NAME = "sohx_kernel"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sohx.backends.operations import Fill
-from sohx.backends.storage import GHOSTS, Layout, X, Y
+from sohx.stencils.kernels import Fill
+from sohx.stencils.storage import GHOSTS, Layout, X, Y
 
 NONE = -1
 

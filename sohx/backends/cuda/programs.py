@@ -11,9 +11,9 @@ import numpy as np
 from sohx.backends.base import Program
 from sohx.backends.cuda.device import Device
 from sohx.backends.cuda.source import Call, fill_call, launch_call
-from sohx.backends.operations import Fill, Launch, Operation
-from sohx.backends.storage import Field
-from sohx.backends.tracing import Trace
+from sohx.stencils.kernels import Fill, Launch, Operation
+from sohx.stencils.storage import Field
+from sohx.stencils.tracing import Trace
 
 _FEWEST_IN_GRAPH = 3
 _MOST_RECORDINGS = 6  # states swap in twos and pressures in threes

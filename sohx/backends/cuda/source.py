@@ -11,9 +11,9 @@ import numpy as np
 
 from sohx.backends.cuda.device import KERNEL_NAME
 from sohx.backends.cuda.ghosts import NONE, fill_tables, origin, rim_threads
-from sohx.backends.operations import HERE, Fill, Index, Position
-from sohx.backends.storage import GHOSTS, Field, Layout, Parameter, Region, Total
-from sohx.backends.tracing import Node, Trace
+from sohx.stencils.kernels import HERE, Fill, Index, Position
+from sohx.stencils.storage import GHOSTS, Field, Layout, Parameter, Region, Total
+from sohx.stencils.tracing import Node, Trace
 
 THREADS = 256  # in a block
 _WARP = 32

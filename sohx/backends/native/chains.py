@@ -7,9 +7,9 @@ import numpy as np
 
 from sohx.backends.native.elementary import NativeTrace
 from sohx.backends.native.runtime import MOST_PARTS
-from sohx.backends.operations import Exchange, Fill, Launch
-from sohx.backends.storage import GHOSTS, Field, Layout, Region
-from sohx.backends.tracing import Trace
+from sohx.stencils.kernels import Exchange, Fill, Launch
+from sohx.stencils.storage import GHOSTS, Field, Layout, Region
+from sohx.stencils.tracing import Trace
 
 LAG = GHOSTS  # rows between two loops of a chain; no stencil reaches further
 _CACHED_CELLS = 60_000  # smaller grids stay in cache from one pass to the next as it is

@@ -1,6 +1,6 @@
 """Compile kernels and routines with LLVM, and cache the machine code under a hash of all that shaped it.
 
-A kernel is a traced formula. A routine is a function of this package that numba translates. It makes no
+A kernel is a traced formula. A routine is a plain function that numba translates. It makes no
 arrays and raises nothing, so its code needs nothing of numba's, and a warm start does not import numba.
 """
 
@@ -12,13 +12,14 @@ import threading
 from collections.abc import Callable, Collection
 from functools import cache, partial
 from importlib import import_module, resources
+from importlib.util import find_spec
 from typing import Any
 
 import llvmlite.binding as llvm
 
-from sohx.backends.storage import Field
-from sohx.backends.tracing import Trace
-from sohx.cache import cached
+from sohx.machine.cache import cached
+from sohx.stencils.storage import Field
+from sohx.stencils.tracing import Trace
 
 _TRANSLATORS = ("sohx.backends.native", "sohx.stencils")  # a change to their source outdates the cache
 
@@ -82,9 +83,11 @@ def compile_kernel(trace: Trace, folded: Collection[Field], *, prefetch: bool) -
 
 @cache
 def compile_routine(routine: str, *kinds: str) -> Callable[..., None]:
-    """A "module.function" of this package, whose arguments have these numba types. It frees Python's lock."""
+    """A "module:function" whose arguments have these numba types. It frees Python's lock."""
+    module: Any = find_spec(routine.partition(":")[0])
     with _lock:
-        address = _compiler().load(f"{routine}{kinds}", partial(_translate, routine, kinds))
+        source = module.loader.get_data(module.origin)
+        address = _compiler().load(f"{routine}{kinds}{source}", partial(_translate, routine, kinds))
     return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(kinds))(address)
 
 
@@ -93,7 +96,7 @@ def _translate(routine: str, kinds: tuple[str, ...], name: str) -> llvm.ModuleRe
     numba: Any = import_module("numba")
     disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0  # a routine cannot run as Python
     try:
-        function = pkgutil.resolve_name(f"{__package__}.{routine}")
+        function = pkgutil.resolve_name(routine)
         compiled = numba.cfunc(f"void({', '.join(kinds)})", error_model="numpy")(function)
     finally:
         numba.config.DISABLE_JIT = disabled

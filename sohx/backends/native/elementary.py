@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sohx.backends.tracing import Node, Trace
+from sohx.stencils.tracing import Node, Trace
 
 _LN2 = math.log(2)
 # The head is short enough that its product with any exponent is exact.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sohx.backends.storage import Field, Layout
+from sohx.stencils.storage import Field, Layout
 
 _SLACK = 128  # cells before and after a field, which lanes outside the region may read
 

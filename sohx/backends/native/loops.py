@@ -15,9 +15,9 @@ from typing import Any
 from llvmlite import ir
 
 from sohx.backends.native.runtime import bits_of
-from sohx.backends.operations import HERE, Index, Position
-from sohx.backends.storage import TILE, X, Y
-from sohx.backends.tracing import Node, Trace
+from sohx.stencils.kernels import HERE, Index, Position
+from sohx.stencils.storage import TILE, X, Y
+from sohx.stencils.tracing import Node, Trace
 
 I32, I64, POINTER, FLOAT, DOUBLE = (
     ir.IntType(32),

@@ -12,8 +12,8 @@ from sohx.backends.native.compiler import compile_kernel
 from sohx.backends.native.field import NativeField
 from sohx.backends.native.runtime import bits_of
 from sohx.backends.native.threads import team
-from sohx.backends.operations import Fill
-from sohx.backends.storage import GHOSTS, Field, Parameter, Region, Total
+from sohx.stencils.kernels import Fill
+from sohx.stencils.storage import GHOSTS, Field, Parameter, Region, Total
 
 _WORK_PER_THREAD = 40_000  # operations below which handing rows to another core costs more than it saves
 _PREFETCHED_CELLS = 120_000

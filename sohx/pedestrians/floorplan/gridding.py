@@ -1,0 +1,122 @@
+"""From a plan to a grid, and from any grid back to its floor."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from sohx.errors import InputError, warn
+from sohx.inputs.limits import require_memory
+from sohx.pedestrians.floorplan.cells import CutCells, Layout
+from sohx.pedestrians.floorplan.image import trace_mask
+from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place, place_of
+from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, necks
+from sohx.pedestrians.floorplan.routes import Routes
+from sohx.pedestrians.floorplan.shapes import PRECISION
+from sohx.space.grid import SIDES, Grid, Porosity
+
+FloorPlan = Any  # `plan` builds on this module
+
+_BYTES_PER_CELL = 400
+_SCRAP = 2.0  # in cells: what the grid cuts off a sharp corner
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlanGrid(Grid):
+    """A grid that remembers the plan that it was cut from."""
+
+    plan: FloorPlan
+    cells: CutCells
+
+    def __repr__(self) -> str:
+        return f"<Grid of {self.nx} × {self.ny} cells on {self.plan!r}>"
+
+
+def lay_grid(plan: FloorPlan, spacing: float, boundary: Any) -> PlanGrid:
+    if isinstance(boundary, Mapping):
+        boundary = {"x": "wall", "y": "wall", **boundary}
+    sides = Grid(1, boundary=boundary).sides
+    corners = np.reshape(plan.outline.bounds, (2, 2)).T
+    lengths = [float(high - low) for low, high in corners]
+    require_memory(
+        f"spacing = {spacing:g} m on a plan {extent_of(plan.outline)} (which must be in metres)",
+        _BYTES_PER_CELL * math.prod(length / spacing + 1 for length in lengths),
+    )
+    counts = [max(math.ceil(length / spacing - 1e-4), 2) for length in lengths]
+    for axis, (_, far_side) in enumerate(SIDES):
+        if sides[far_side] == "wall":  # any other side must lie on the plan's edge, so there the cells shrink
+            corners[axis, 1] = corners[axis, 0] + counts[axis] * spacing
+    box = Grid(*counts, tuple(corners[0]), tuple(corners[1]), boundary)  # type: ignore[call-arg,arg-type]
+    for door in necks(plan.floor, NARROWEST_GAP, spacing)[:1]:
+        raise InputError(
+            f"spacing = {spacing:g} m would close the door or passage at {place_of(door.centroid)}, which is "
+            f"{door.length:.3g} m wide. Use cells no larger than that."
+        )
+    cells = CutCells(plan.floor, layout_of(box))
+    _require_rooms_whole(plan, cells, spacing)
+    porosity = Porosity(cells.volume, *cells.faces)
+    return PlanGrid(box.nx, box.ny, box.x, box.y, boundary, porosity=porosity, plan=plan, cells=cells)
+
+
+def layout_of(grid: Grid) -> Layout:
+    periodic = grid.kind("left") == "periodic", grid.kind("bottom") == "periodic"
+    return Layout((grid.x[0], grid.y[0]), (grid.dx, grid.dy), grid.shape, periodic)
+
+
+def floor_of(grid: Grid) -> tuple[Geometry, CutCells]:
+    """The walkable area of any grid, and its cells."""
+    if isinstance(grid, PlanGrid):
+        return grid.plan.floor, grid.cells
+    require_memory(f"grid: a floor of {grid.nx:,} × {grid.ny:,} cells", _BYTES_PER_CELL * grid.nx * grid.ny)
+    volume = grid.open_volume(slice(None))
+    if not volume.any():
+        raise InputError("grid has no floor: obstacles cover every cell.")
+    floor = trace_mask(volume > 0, np.linspace(*grid.x, grid.nx + 1), np.linspace(*grid.y, grid.ny + 1))
+    cells = CutCells(floor, layout_of(grid))
+    if (given := grid.porosity) is not None:
+        cells.volume = volume
+        cells.faces = np.minimum(cells.faces[0], given.x_faces), np.minimum(cells.faces[1], given.y_faces)
+    return floor, cells
+
+
+def walls_of(floor: Geometry, grid: Grid) -> Geometry:
+    """The edge of the floor, but for where it lies on a side that is no wall."""
+    (left, right), (bottom, top) = grid.x, grid.y
+    names = [side for pair in SIDES for side in pair]
+    inwards = [
+        10 * PRECISION if grid.kind(side) != "wall" or (grid.ny == 1 and side in SIDES[1]) else -1.0
+        for side in names
+    ]
+    window = shapely.box(left + inwards[0], bottom + inwards[2], right - inwards[1], top - inwards[3])
+    return floor.boundary.intersection(window)
+
+
+def _require_rooms_whole(plan: FloorPlan, cells: CutCells, spacing: float) -> None:
+    """Close the scraps that the grid cuts off a room, and refuse to lose more than that."""
+    regions = Routes(cells).regions()
+    labels, member = np.unique(regions, return_inverse=True)
+    sizes = np.bincount(member.ravel(), cells.volume.ravel())
+    cells.close(np.isin(regions, labels[(sizes < _SCRAP) & (sizes < sizes.max())]))
+    rooms = shapely.STRtree(plan.floor.geoms)
+    seen: dict[int, int] = {}
+    by_region = np.lexsort((-cells.volume.ravel(), regions.ravel()))
+    fullest_cells = by_region[np.searchsorted(regions.ravel()[by_region], labels)]
+    kept = (sizes >= _SCRAP) & (labels >= 0)
+    for label, cell in zip(labels[kept], fullest_cells[kept], strict=True):
+        fullest = np.unravel_index(cell, regions.shape)
+        room = int(rooms.nearest(shapely.Point(cells.layout.centre(*map(float, fullest)))))
+        if seen.setdefault(room, label) != label:
+            ends = (shapely.multipoints(np.argwhere(regions == one)) for one in (label, seen[room]))
+            gap = cells.layout.centre(*shapely.shortest_line(*ends).centroid.coords[0])
+            raise InputError(f"spacing = {spacing:g} m closes the way near {place(*gap)}. Use smaller cells.")
+    if not cells.volume.any():
+        raise InputError(f"spacing = {spacing:g} m is too large for a plan {extent_of(plan.outline)}.")
+    if seen and len(lost := np.delete(rooms.geometries, list(seen))):
+        warn(
+            f"spacing = {spacing:g} m leaves out {shapely.area(lost).sum():.3g} m² in "
+            f"{counted(len(lost), 'closed room')} of under {_SCRAP:g} cells, at {listed(lost)}."
+        )

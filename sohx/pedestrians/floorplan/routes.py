@@ -1,0 +1,57 @@
+"""Which cells hang together, and the shortest ways through them."""
+
+import numpy as np
+
+from sohx.pedestrians.floorplan.cells import CutCells
+
+
+class Routes:
+    """The cells of a floor, linked through their open faces."""
+
+    def __init__(self, cells: CutCells) -> None:
+        self.shape, self.spacing = cells.layout.shape, cells.layout.spacing
+        self._open = cells.volume > 0
+        index = np.arange(cells.volume.size, dtype=np.int32).reshape(self.shape)
+        neighbours, lengths = [], []
+        for axis in (0, 1):
+            faces = cells.passable(axis)
+            for side, beyond in enumerate(cells.beside_faces(index, axis)):
+                own = np.s_[side : side + self.shape[1 - axis]]
+                own_faces = (slice(None), own) if axis == 0 else (own, slice(None))
+                share, other = faces[own_faces], beyond[own_faces]
+                neighbours.append(np.where((share > 0) & (other != index), other, -1))
+                # A cell drains slowly through a face that is barely open, so that way counts as longer.
+                lengths.append(self.spacing[axis] * cells.volume / np.where(share > 0, share, 1))
+        self._neighbours = np.stack(neighbours, axis=-1).reshape(-1, 4)
+        self._lengths = np.stack(lengths, axis=-1).reshape(-1, 4)
+
+    def regions(self) -> np.ndarray:
+        """For each cell, the lowest flat index among the cells it can reach, or −1 in a wall."""
+        label = np.arange(self._open.size)
+        cell, side = np.nonzero(self._neighbours >= 0)
+        other = self._neighbours[cell, side]
+        while (apart := label[cell] != label[other]).any():
+            cell, other = cell[apart], other[apart]
+            np.minimum.at(label, label[cell], label[other])
+            while ((shortcut := label[label]) != label).any():
+                label = shortcut
+        return np.where(self._open, label.reshape(self.shape), -1)
+
+    def towards(self, cover: np.ndarray, slowness: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The distance to the cells that an exit covers, and the unit direction there as (2, y, x).
+
+        Each metre counts `slowness` times. With no way there the distance is infinite and the direction 0.
+        """
+        from sohx.pedestrians.floorplan.marching import march
+
+        with np.errstate(divide="ignore"):
+            distance = exit_depth(cover, min(self.spacing)).ravel()
+        cost = np.ones(distance.size) if slowness is None else np.ascontiguousarray(slowness, float).ravel()
+        descent = march(distance, self._neighbours, self._lengths, cost)
+        direction = descent / np.maximum(np.hypot(*descent), 1e-300)
+        return distance.reshape(self.shape), direction.reshape(2, *self.shape)
+
+
+def exit_depth(cover: np.ndarray, spacing: float) -> np.ndarray:
+    """How far people walk, on average, in a cell that an exit covers some of, until they are out."""
+    return spacing * (1 / cover - 0.5)

@@ -1,0 +1,166 @@
+"""A pedestrian case: [model], [grid] with a floor plan, [[groups]], [[lines]] and perhaps [initial]."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from sohx.cases import Plugin
+from sohx.cases.grid_table import build_grid
+from sohx.cases.model_table import build_model
+from sohx.cases.overrides import drop_unset
+from sohx.cases.scope import Scope
+from sohx.cases.state import build_state
+from sohx.cases.tables import Faults, as_table, check_keys, one_or_many, under
+from sohx.errors import InputError
+from sohx.pedestrians.floorplan import FloorPlan
+from sohx.pedestrians.floorplan.gridding import PlanGrid
+from sohx.pedestrians.floorplan.shapes import read_line
+from sohx.pedestrians.floorplan.wkt import looks_like_wkt
+from sohx.pedestrians.group import Group, checked_name
+from sohx.pedestrians.model import Pedestrians
+from sohx.pedestrians.site import survey
+from sohx.space.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PICTURE_KEYS = ("pixel_size", "origin", "wall_colour", "colour_tolerance")
+_PLAN_KEYS = ("floor_plan", "spacing", "boundary", *_PICTURE_KEYS)
+_AREA_KEYS = ("exits", "start", "entrance")
+_READING_KEYS = ("unit", "frame_rate", "columns", "rename")
+_RECORDING_KEYS = ("trajectories", "time", "width", *_READING_KEYS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """A line at which people are counted."""
+
+    name: str | None = None
+    line: Any
+
+    def __post_init__(self) -> None:
+        if self.name is not None:
+            checked_name("name", self.name)
+        object.__setattr__(self, "line", read_line("line", self.line))
+
+
+class PedestrianPlugin(Plugin, model=Pedestrians):
+    lists: ClassVar[Mapping[str, type]] = {"groups": Group, "lines": Line}
+    least_density_scale = 1.0  # people per m²
+
+    def read(self, tables: dict[str, Any], scope: Scope) -> tuple[Pedestrians, Grid, dict[str, Any]]:
+        """The grid comes first, since a group's areas may be colours in its picture."""
+        faults, tables, scope = Faults(), drop_unset(tables), dataclasses.replace(scope, in_metres=True)
+        # These stand in for faulty ones, so that [model] is still checked.
+        entries: dict[str, Any] = {"groups": [Group(direction=(1, 0))], "lines": {}}
+        with faults.gather():
+            scope = dataclasses.replace(scope, grid=_grid(tables.get("grid", {}), scope))
+        with faults.gather():
+            if not (groups := self.read_list("groups", tables, scope)):
+                raise InputError("groups is missing. Describe who walks where in a [[groups]] table.")
+            entries["groups"] = Pedestrians(groups).groups
+        with faults.gather():
+            entries["lines"] = _by_name(self.read_list("lines", tables, scope))
+        with faults.gather():
+            model = build_model(tables["model"], scope, entries)
+        faults.raise_any()
+        site = survey(model, scope.grid)
+        initial = _initial(as_table("initial", tables.get("initial", {})), model, scope)
+        if "rho" not in initial:
+            model.require_people()
+        elif "trajectories" in tables["initial"]:
+            for index, rho in enumerate(initial["rho"]):
+                site.require_way_out(index, rho > 0)
+        return model, scope.grid, initial
+
+    def read_entry(self, name: str, where: str, table: Any, scope: Scope) -> Any:
+        if name != "groups":
+            return super().read_entry(name, where, table, scope)
+        table = check_keys(where, table, [field.name for field in dataclasses.fields(Group)])
+        for key in (key for key in _AREA_KEYS if key in table):
+            areas = [_area(at, item, scope.grid) for at, item in one_or_many(f"{where}.{key}", table[key])]
+            table[key] = areas if isinstance(table[key], list | tuple) else areas[0]
+        with under(where):
+            return Group(**table)
+
+    def remarks(self, grid: Any) -> list[str]:
+        return [grid.plan.legend] if isinstance(grid, PlanGrid) and grid.plan.legend else []
+
+    def measures(self) -> Mapping[str, Callable[..., Any]]:
+        from sohx.pedestrians.measures import evacuation_time, flow, mean_flow
+
+        return {"evacuation_time": evacuation_time, "flow": flow, "mean_flow": mean_flow}
+
+    def main_variable(self, last_frame: "xr.Dataset") -> str | None:
+        """The density of a floor that everybody has left would show nothing."""
+        if not {"inside", "exited", "peak_density"} <= set(last_frame.data_vars):
+            return None
+        emptied = float(last_frame["inside"].sum()) < 0.5 < float(last_frame["exited"].sum())
+        return "peak_density" if emptied else None
+
+    def draw_walls(self, ax: Any, dataset: "xr.Dataset", colour: str) -> bool:
+        from sohx.pedestrians.drawing import draw_plan
+
+        return draw_plan(ax, dataset, colour)
+
+    def summary(self, dataset: "xr.Dataset") -> dict[str, str]:
+        last = dataset.isel(time=-1)
+        if "peak_density" in last:
+            lines = {"density": f"{float(last['peak_density'].max()):.3g} per m² at its peak"}
+        else:
+            lines = super().summary(dataset)
+            lines.pop("mass", None)
+        inside, exited = (float(last[name].sum()) for name in ("inside", "exited"))
+        lines["people"] = f"{inside:,.1f} inside and {exited:,.1f} out at the end"
+        if exited and inside <= 0.5 and (emptied := float(dataset.sohx.evacuation_time())) > 0:
+            lines["evacuation"] = f"{emptied:.1f} s"
+        return lines
+
+
+def _by_name(lines: tuple[Line, ...]) -> dict[str, Any]:
+    named = {}
+    for index, entry in enumerate(lines):
+        if (name := entry.name or str(index)) in named:
+            raise InputError(f"lines has the name {name!r} twice. Give each line its own.")
+        named[name] = entry.line
+    return named
+
+
+def _grid(value: Any, scope: Scope) -> Grid:
+    table = as_table("grid", value)
+    if "nx" in table and "floor_plan" not in table:
+        return build_grid(table, scope)
+    table = check_keys("grid", table, _PLAN_KEYS, required=["floor_plan"])
+    source = table["floor_plan"]
+    if isinstance(source, str) and not looks_like_wkt(source):
+        source = Path(scope.path("grid.floor_plan", source))
+    with under("grid"):
+        plan = FloorPlan(source, **{key: table.get(key) for key in _PICTURE_KEYS})
+        return plan.grid(**{key: table[key] for key in ("spacing", "boundary") if key in table})
+
+
+def _area(where: str, value: Any, grid: Grid | None) -> Any:
+    """What `{ colour = ... }` stands for in the plan's picture. Any other value is left to `Group`."""
+    if not isinstance(value, Mapping):
+        return value
+    colour = check_keys(where, value, ["colour"], required=["colour"])["colour"]
+    if not isinstance(grid, PlanGrid):
+        raise InputError(f"{where}.colour needs a valid [grid] with a PNG as its floor_plan.")
+    with under(where):
+        return grid.plan.coloured(colour)
+
+
+def _initial(table: dict[str, Any], model: Pedestrians, scope: Scope) -> dict[str, Any]:
+    if "trajectories" not in table:
+        return build_state("initial", table, model.input_names, True, scope) if table else {}
+    from sohx.pedestrians.trajectories import read_trajectories
+
+    table = check_keys("initial", table, _RECORDING_KEYS)
+    path = scope.path("initial.trajectories", table["trajectories"])
+    with under("initial", ": "):
+        recording = read_trajectories(path, **{key: table.get(key) for key in _READING_KEYS})
+        width = {"width": table["width"]} if "width" in table else {}
+        frame = recording.fields(scope.grid, model, times=[table.get("time", 0)], **width).isel(time=0)
+    return {name: frame[name].values for name in model.input_names}

@@ -1,0 +1,109 @@
+"""What is noted at every step: who crosses the lines and the sides, and the worst that each cell has seen."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from sohx.backends.base import Program
+from sohx.models.state import State
+from sohx.pedestrians.site import Site
+from sohx.stencils.kernels import Cell
+from sohx.stencils.storage import Field, Parameter
+
+#: Below this density, per m², a place counts as clear.
+CLEAR_DENSITY = 0.1
+
+
+class Records:
+    """Sums the scheme's own face fluxes, so that counts agree with the people on either side to rounding."""
+
+    def __init__(self, site: Site, state: State) -> None:
+        self.state, self.domain = state, state.domain
+        domain = self.domain
+        self._time, self._dt = Parameter(), Parameter()
+        self._peak, self._occupied_until = domain.field(), domain.field()
+        self._note = domain.backend.program(domain.launch(self._note_density))
+        self._note()
+        # The last tally is that of the open sides.
+        tallies = [*site.lines, self._outwards(site)]
+        self._faces = [np.nonzero(np.any([tally[axis] for tally in tallies], axis=0)) for axis in domain.axes]
+        widths = domain.grid.dy, domain.grid.dx
+        self._weights = np.hstack(
+            [
+                [tally[axis][faces] * widths[axis] for tally in tallies]
+                for axis, faces in enumerate(self._faces)
+            ]
+        )
+        self.counts_people = self._weights.size > 0
+        self._passed = [
+            [domain.field(np.dtype("float64")) for _ in domain.axes]
+            for _ in state.groups * self.counts_people
+        ]
+        self._count: Program | None = None
+
+    def advance(self, time: float, dt: float) -> None:
+        """Note the step that ended at `time`."""
+        self._time.value, self._dt.value = time, dt
+        self._note()
+        if self.counts_people:
+            if self._count is None:  # only now has the scheme made the flux fields
+                launch = self.domain.launch(self._add_fluxes, self.domain.region(0, 1))
+                self._count = self.domain.backend.program(launch)
+            self._count()
+
+    def peak_density(self) -> np.ndarray:
+        return self.domain.backend.read(self._peak).copy()
+
+    def time_to_clear(self) -> np.ndarray:
+        return self.domain.backend.read(self._occupied_until).copy()
+
+    def counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The net number of people by (line, group), and by group out of the sides. Collective."""
+        counts = (self._weights[:, None] * self._at_faces()).sum(axis=-1)
+        return counts[:-1], counts[-1]
+
+    def checkpoint(self) -> dict[str, np.ndarray]:
+        saved = {"peak_density": self.peak_density(), "time_to_clear": self.time_to_clear()}
+        return saved | {"passed": self._at_faces().ravel()} if self.counts_people else saved
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        backend, region = self.domain.backend, self.domain.region(0, 1)
+        backend.write(self._peak, saved["peak_density"])
+        backend.write(self._occupied_until, saved["time_to_clear"])
+        for group, field, faces, slots in self._own_faces():
+            values = np.zeros(region.shape)
+            values[faces] = saved["passed"].reshape(len(self._passed), -1)[group, slots]
+            backend.write(field, values, region)
+
+    def _outwards(self, site: Site) -> list[np.ndarray]:
+        signs = [np.zeros(faces.shape) for faces in site.cells.faces]
+        for axis, kinds in enumerate(self.domain.kinds):
+            for end, sign, kind in zip((0, -1), (-1, 1), kinds, strict=True):
+                np.moveaxis(signs[axis], 1 - axis, 0)[end] = sign * (kind in ("open", "outflow"))
+        return signs
+
+    def _own_faces(self) -> Iterator[tuple[int, Field, tuple[np.ndarray, np.ndarray], np.ndarray]]:
+        """The counted faces that this rank holds, with their places among all counted faces."""
+        rows, first = self.domain.rows, 0
+        for axis, (row, column) in enumerate(self._faces):
+            own = (row >= rows.start) & (np.minimum(row, self.domain.grid.ny - 1) < rows.stop)
+            for group, fields in enumerate(self._passed):
+                yield group, fields[axis], (row[own] - rows.start, column[own]), first + np.flatnonzero(own)
+            first += len(row)
+
+    def _at_faces(self) -> np.ndarray:
+        passed = np.zeros((len(self.state.groups), self._weights.shape[1]))
+        for group, field, faces, slots in self._own_faces():
+            passed[group, slots] = self.domain.backend.read(field, self.domain.region(0, 1))[faces]
+        return np.sum(self.domain.ranks.allgather(passed), axis=0)
+
+    def _note_density(self, cell: Cell) -> None:
+        total = sum(cell[fields[0]] for fields in self.state.groups)
+        cell[self._peak] = cell.xp.maximum(cell[self._peak], total)
+        until = self._occupied_until
+        cell[until] = cell.xp.where(total > CLEAR_DENSITY, cell[self._time], cell[until])
+
+    def _add_fluxes(self, cell: Cell) -> None:
+        for sums, fluxes in zip(self._passed, self.state.mass_flux, strict=True):
+            for passed, flux in zip(sums, fluxes, strict=True):
+                cell[passed] = cell[passed] + cell[self._dt] * cell[flux]

@@ -1,0 +1,163 @@
+"""A grid as the solver holds it: this rank's rows, the rules of its sides, and its cut cells."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sohx.backends import Backend
+from sohx.errors import InputError
+from sohx.machine.ranks import Ranks
+from sohx.space.grid import SIDES, Grid
+from sohx.space.sampling import Points, digest, row_digests
+from sohx.space.slab import Edge, Edges, Slab, folded
+from sohx.stencils.calculus import Cells
+from sohx.stencils.kernels import Cell, Operation
+from sohx.stencils.notation import read
+from sohx.stencils.parts import Vector
+from sohx.stencils.storage import GHOSTS, Field, Region, X, Y
+
+FEWEST_ROWS = 4  # of a rank: the widest stencil, coarsened once
+_LARGEST_BLOCK, _BLOCKS_PER_RANK = 128, 16
+
+
+def slab_cuts(ny: int, ranks: int) -> list[int]:
+    """Where each rank's rows begin, then ny. Cuts at multiples of a power of 2 survive coarsening."""
+    if ranks > 1 and ny < FEWEST_ROWS * ranks:
+        what = "a 1D grid" if ny == 1 else f"a grid of ny = {ny} rows"
+        raise InputError(
+            f"{what} cannot be split over {ranks} MPI ranks: each needs {FEWEST_ROWS} rows along y. "
+            f"Use at most {max(1, ny // FEWEST_ROWS)}."
+        )
+    block = FEWEST_ROWS
+    while block < _LARGEST_BLOCK and 2 * block * _BLOCKS_PER_RANK * ranks <= ny:
+        block *= 2
+    return [ny // block * rank // ranks * block for rank in range(ranks)] + [ny]
+
+
+class Domain(Slab):
+    """On a cut grid, `apertures[axis]` is the open fraction of each cell's lower face; otherwise None."""
+
+    def __init__(self, grid: Grid, backend: Backend, ranks: Ranks, dtype: np.dtype) -> None:
+        periodic = [grid.kind(low) == "periodic" for low, _ in SIDES[: 2 if grid.ny > 1 else 1]]
+        super().__init__(backend, ranks, dtype, grid.nx, slab_cuts(grid.ny, ranks.size), periodic)
+        self.grid = grid
+        self.spacing = (grid.dx, grid.dy)[: len(self.axes)]
+        self.points = grid.points(self.rows)
+        self.kinds = [[grid.kind(side) for side in SIDES[axis]] for axis in self.axes]
+        self.volume: Field | None = None
+        self.apertures: tuple[Field, ...] | None = None
+        if grid.is_cut:
+            self._place_geometry()
+        self.outflow_signs = {
+            axis: self._outflow_signs(axis) for axis in self.axes if "outflow" in self.kinds[axis]
+        }
+
+    def cells(self, cell: Cell) -> Cells:
+        """The grid as a formula sees it."""
+        aperture = Vector(*(*(self.apertures or ()), 1.0, 1.0)[:2])
+        return Cells(self.spacing, read(cell, aperture), read(cell, self.volume or 1.0), self.grid.is_cut)
+
+    def edges(
+        self, component: int | None = None, *, inflow: Mapping[str, np.ndarray] | None = None, **others: Any
+    ) -> Edges:
+        """Ghost rules for a scalar, or for one `component` of a vector, which a wall reflects.
+
+        Other sides repeat the last cell, unless `inflow` gives values along a side or a keyword named after a
+        kind of side gives its `Edge`.
+        """
+        found = []
+        for axis in self.axes:
+            normal, pair = component == axis, []
+            for side, kind in zip(SIDES[axis], self.kinds[axis], strict=True):
+                edge = Edge(factor=-1.0 if normal else 1.0) if kind == "wall" else Edge(mirror=False)
+                if inflow and side in inflow:
+                    given = np.pad(inflow[side], GHOSTS * axis, "wrap" if self.periodic[X] else "edge")
+                    edge = Edge(mirror=False, factor=0.0, given=given)
+                pair.append(others.get(kind, edge))
+            found.append(pair)
+        return found
+
+    def fill_ghosts(self, field: Field, component: int | None = None) -> list[Operation]:
+        """The steps that fill the ghost cells of a scalar, or of one component of a vector."""
+        return self.fill({field: self.edges(component)})
+
+    def constant(self, values: np.ndarray, component: int | None = None) -> Field:
+        """A field that holds this rank's `values`, with its ghost cells filled. Collective."""
+        field = self.field()
+        self.backend.write(field, np.broadcast_to(values, self.points.shape))
+        self.backend.program(self.fill_ghosts(field, component))()
+        return field
+
+    def fingerprint(self, *arrays: np.ndarray) -> str:
+        """Of arrays that are shared among ranks by rows. Collective, and the same for any number of ranks."""
+        return digest(b"".join(self.ranks.allgather(row_digests(*arrays))))
+
+    def sides_of_kind(self, *kinds: str) -> list[str]:
+        """The names of the sides with one of these conditions."""
+        return [side for axis in self.axes for side in SIDES[axis] if self.grid.kind(side) in kinds]
+
+    def side_points(self, side: str) -> Points:
+        """The centres of the cells along a side (along left and right, in this rank's rows)."""
+        end = slice(0, 1) if side in ("left", "bottom") else slice(-1, None)
+        return self.grid.points(self.rows, end) if side in SIDES[X] else self.grid.points(end)
+
+    def line_at(self, side: str) -> Region | None:
+        """The ghost cells beyond a side; None if this rank has none."""
+        axis, end = next((axis, pair.index(side)) for axis, pair in enumerate(SIDES) if side in pair)
+        ny, nx = self.points.shape
+        index = (nx, ny)[axis] if end else -1
+        if axis == X:
+            return Region(0, ny, index, index + 1)
+        held = self.rows.stop == self.grid.ny if end else self.rows.start == 0
+        return Region(index, index + 1, 0, nx) if held else None
+
+    def aperture(self, cell: Cell, axis: int) -> Any:
+        """The open fraction of a cell's lower face."""
+        return 1.0 if self.apertures is None else cell[self.apertures[axis]]
+
+    def open_volume(self, cell: Cell) -> Any:
+        """The open fraction of a cell. Nothing enters a solid one, so it may as well count as 1."""
+        return 1.0 if self.volume is None else cell[self.volume]
+
+    def padded(self, values: np.ndarray) -> Field:
+        """A field from values that include all ghost cells."""
+        field = self.field()
+        self.backend.write(field, values, self.region(GHOSTS))
+        return field
+
+    def padded_indices(self, axis: int, extra: int = 0) -> np.ndarray:
+        """The global indices of this rank's columns or rows, ghosts included, and `extra` before them."""
+        if axis not in self.axes:
+            return np.arange(1)
+        start, stop = (0, self.grid.nx) if axis == X else (self.rows.start, self.rows.stop)
+        return np.arange(start - GHOSTS - extra, stop + GHOSTS)
+
+    def _outflow_signs(self, axis: int) -> Field:
+        faces, (low, high) = self.padded_indices(axis), (kind == "outflow" for kind in self.kinds[axis])
+        signs = 1.0 * (high & (faces == self.sizes[axis])) - (low & (faces == 0))
+        return self.padded(np.broadcast_to(signs[:, None] if axis else signs, self.region(GHOSTS).shape))
+
+    def _place_geometry(self) -> None:
+        grid, periodic = self.grid, (*self.periodic, True)
+        columns, rows = (folded(self.padded_indices(a, 1), self.sizes[a], periodic[a]) for a in (X, Y))
+        with self.ranks.together():
+            wide = grid.open_volume(rows)[:, columns]
+        tall = len(self.axes) - 1
+        volume, below = wide[tall:, 1:], (wide[tall:, :-1], wide[:-1, 1:])
+        apertures = []
+        for axis in self.axes:
+            n, faces = self.sizes[axis], self.padded_indices(axis)
+            aperture = np.minimum(volume, below[axis])
+            if grid.porosity is not None:
+                index = [rows[tall:], columns[1:]]
+                mirrored = np.clip(n - abs(n - abs(faces)), 0, n)
+                index[1 - axis] = faces % n if periodic[axis] else mirrored
+                given = (grid.porosity.x_faces, grid.porosity.y_faces)[axis]
+                aperture = np.minimum(aperture, given[np.ix_(*index)])
+            for face, kind in zip((0, n), self.kinds[axis], strict=True):
+                np.moveaxis(aperture, 1 - axis, 0)[(faces == face) & (kind == "wall")] = 0
+            apertures.append(self.padded(aperture))
+        self.apertures = tuple(apertures)
+        if grid.porosity is not None:
+            self.volume = self.padded(np.where(volume > 0, volume, 1.0))

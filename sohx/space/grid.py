@@ -1,0 +1,165 @@
+"""The box, its cells, its sides and its obstacles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sohx.arguments import choice, integer, number
+from sohx.errors import InputError
+from sohx.space.sampling import Points
+
+SIDES = (("left", "right"), ("bottom", "top"))  # by axis (x, y), then low and high end
+_KINDS = ("periodic", "wall", "open", "outflow")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Inflow:
+    """A side beyond which the state is given, by the same fields as an initial state."""
+
+    state: Mapping[str, Any]
+
+    def __init__(self, state: Mapping[str, Any] | None = None, **fields: Any) -> None:
+        if not isinstance(state, Mapping | None) or not (state or fields):
+            raise InputError("state must give the inflow's fields, as in Inflow({'rho': 0.5, 'theta': 0})")
+        object.__setattr__(self, "state", {**(state or {}), **fields})
+
+
+@dataclass(frozen=True, eq=False)
+class Porosity:
+    """The open fraction of each cell (ny, nx), x face (ny, nx + 1) and y face (ny + 1, nx)."""
+
+    volume: np.ndarray
+    x_faces: np.ndarray
+    y_faces: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`nx` by `ny` equal cells over the box `x` by `y`. With `ny=1` the problem is one-dimensional.
+
+    `boundary` is "periodic", "wall", "open", "outflow" or an `Inflow`, or a dict of them by axis (x, y) or
+    side (left, right, bottom, top). `obstacles` is a boolean (y, x) array or a function of x and y.
+    """
+
+    nx: int
+    ny: int = 1
+    x: tuple[float, float] = (0.0, 1.0)
+    y: tuple[float, float] = (0.0, 1.0)
+    boundary: Any = "periodic"
+    obstacles: Any = None
+    porosity: Porosity | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("nx", "ny"):
+            object.__setattr__(self, name, integer(name, getattr(self, name), at_least=1))
+        for name in ("x", "y"):
+            object.__setattr__(self, name, _extent(name, getattr(self, name)))
+        _sides(self.boundary)
+        if self.obstacles is not None and not callable(self.obstacles):
+            self._solid(slice(None))
+        if self.porosity is not None:
+            self._check_porosity(self.porosity)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.ny, self.nx
+
+    @property
+    def dx(self) -> float:
+        return (self.x[1] - self.x[0]) / self.nx
+
+    @property
+    def dy(self) -> float:
+        return (self.y[1] - self.y[0]) / self.ny
+
+    @property
+    def x_centres(self) -> np.ndarray:
+        return self.x[0] + (np.arange(self.nx) + 0.5) * self.dx
+
+    @property
+    def y_centres(self) -> np.ndarray:
+        return self.y[0] + (np.arange(self.ny) + 0.5) * self.dy
+
+    @cached_property
+    def sides(self) -> dict[str, Any]:
+        """What lies beyond each of left, right, bottom and top."""
+        return _sides(self.boundary)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether there are obstacles or partly open cells."""
+        return self.obstacles is not None or self.porosity is not None
+
+    @property
+    def solid(self) -> np.ndarray | None:
+        """The cells inside obstacles, as a boolean (y, x) array, if the grid has any."""
+        return self.open_volume(slice(None)) == 0 if self.is_cut else None
+
+    def kind(self, side: str) -> str:
+        """The name of the condition on one side."""
+        return "inflow" if isinstance(self.sides[side], Inflow) else self.sides[side]
+
+    def points(self, rows: Any = slice(None), columns: Any = slice(None)) -> Points:
+        """The centres of some of the cells."""
+        return Points(self.x_centres, self.y_centres, rows, columns)
+
+    def open_volume(self, rows: Any) -> np.ndarray:
+        """The open fraction of each cell in some rows."""
+        volume = np.ones(self.points(rows).shape) if self.porosity is None else self.porosity.volume[rows]
+        return volume * (1.0 if self.obstacles is None else ~self._solid(rows))
+
+    def _solid(self, rows: Any) -> np.ndarray:
+        mask = self.points(rows).sample("obstacles", self.obstacles)
+        if (neither := (mask != 0) & (mask != 1)).any():
+            raise InputError(
+                f"obstacles must be true or false in each cell, but is {mask[neither][0]:g} at "
+                f"{self.points(rows).place(neither)}"
+            )
+        return mask == 1
+
+    def _check_porosity(self, porosity: Porosity) -> None:
+        if not isinstance(porosity, Porosity):
+            raise InputError(f"porosity must be a sohx.space.grid.Porosity, not {porosity!r:.60}")
+        shapes = {"volume": self.shape, "x_faces": (self.ny, self.nx + 1), "y_faces": (self.ny + 1, self.nx)}
+        for name, shape in shapes.items():
+            values = getattr(porosity, name)
+            if not isinstance(values, np.ndarray) or values.shape != shape:
+                raise InputError(f"porosity.{name} must be an array of shape {shape}, not {np.shape(values)}")
+            if not ((values >= 0) & (values <= 1)).all():
+                raise InputError(f"porosity.{name} must lie between 0 and 1")
+
+
+def _extent(name: str, ends: Any) -> tuple[float, float]:
+    if not isinstance(ends, list | tuple | np.ndarray) or np.size(ends) != 2:
+        raise InputError(f"{name} must be a pair (low, high), not {ends!r}")
+    low, high = (number(name, end) for end in ends)
+    if not low < high:
+        raise InputError(f"{name} must run from low to high, not from {low:g} to {high:g}")
+    return low, high
+
+
+def _sides(boundary: Any) -> dict[str, Any]:
+    names = [side for pair in SIDES for side in pair]
+    given = dict(boundary) if isinstance(boundary, Mapping) else dict.fromkeys("xy", boundary)
+    for key, condition in given.items():
+        choice("boundary key", key, ["x", "y", *names])
+        name = f"boundary.{key}" if isinstance(boundary, Mapping) else "boundary"
+        if isinstance(condition, str) and condition == "inflow":
+            raise InputError(
+                f"{name} needs the state that flows in, as in Inflow({{'rho': 0.5, 'theta': 0}})"
+            )
+        if not isinstance(condition, Inflow):
+            choice(name, condition, _KINDS)
+    sides = {}
+    for axis, (low, high) in zip("xy", SIDES, strict=True):
+        for side in (low, high):
+            sides[side] = given.get(side, given.get(axis, "periodic"))
+        if (sides[low] == "periodic") != (sides[high] == "periodic"):
+            raise InputError(
+                f"boundary is periodic on only one of {low} and {high} (a side left out is periodic). "
+                "Give both sides."
+            )
+    return sides

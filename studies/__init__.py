@@ -1,0 +1,1 @@
+"""What measures the product: its speed, its verification against exact results, and its validation."""

@@ -1,0 +1,1 @@
+"""The measurements behind docs/verification.md and tests/studies."""

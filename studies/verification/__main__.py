@@ -1,0 +1,32 @@
+"""Measure everything again, and write docs/verification.md and its pictures."""
+
+import platform
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sohx.backends import get_backend
+from studies.verification.page import write_page
+from studies.verification.sections import SECTIONS
+
+
+def processor() -> str:
+    details = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()
+
+
+def introduction(docs: Path) -> Iterator[str]:
+    yield "# Verification"
+    yield (
+        "The schemes against [exact solutions](exact.md) and published results. In a checkout, "
+        "`python -m studies.verification` writes this page and its pictures; `tests/studies` holds the same "
+        "measurements to their targets. Runs use the default scheme, `compact` at order 2, unless another "
+        "is named. "
+        f"Measured in float64 on the `numba` backend with `threads={get_backend('numba').threads}`, "
+        f"on {processor()}."
+    )
+
+
+if __name__ == "__main__":
+    write_page("verification", __doc__, (introduction, *SECTIONS))

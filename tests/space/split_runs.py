@@ -1,0 +1,92 @@
+"""Run under mpiexec: step each scenario, and let rank 0 save the whole fields and the errors."""
+
+import pickle
+import sys
+
+import numpy as np
+
+import sohx
+from sohx.machine.ranks import world
+
+
+def flock(x, y):
+    return 0.85 + 0.1 * np.sin(2 * np.pi * (x + 2 * y))
+
+
+def heading(x, y):
+    return 2 * np.pi * (x + y) + 0.3
+
+
+def scenarios():
+    start, stiff = {"rho": flock, "theta": heading}, sohx.Pressure(1e-8)
+    for name, ny, boundary in (
+        ("even", 40, "periodic"),
+        ("odd", 37, "periodic"),
+        ("walled", 43, {"x": "open", "y": "wall"}),
+    ):
+        for scheme in ("compact", "degond-hua"):
+            grid = sohx.Grid(33, ny, boundary=boundary)
+            yield f"{scheme} {name}", sohx.SOH(pressure=stiff), grid, start, {"scheme": scheme}
+    yield "large", sohx.SOH(pressure=stiff), sohx.Grid(330, 301), start, {}
+    # Large enough for tiles and chained loops, with small jams that cross the cuts and the sides.
+    herds = {"rho": lambda x, y: 0.1 + 0.89 * (np.cos(6 * np.pi * x) * np.cos(12 * np.pi * y) > 0.7)}
+    yield "herds", sohx.SOH(pressure=stiff), sohx.Grid(500, 497), start | herds, {}
+    gas = sohx.Euler(sohx.Pressure(epsilon=0, kappa=1))
+    yield "gas", gas, sohx.Grid(500, 497, boundary={"y": "wall"}), herds | {"q_y": 0.05}, {}
+    yield "numpy", sohx.SOH(), sohx.Grid(20, 19, boundary="open"), start, {"backend": "numpy"}
+    yield (
+        "classical",
+        sohx.SOH.from_noise(0.5, potential=lambda x, y: y * y),
+        sohx.Grid(20, 19, boundary="wall"),
+        start,
+        {},
+    )
+
+    feed = sohx.Inflow(rho=lambda x, y: 0.9 + 0.05 * x * y, q_x=0.3, q_y=0.5)
+    sides = {"left": feed, "bottom": feed, "right": "outflow", "top": "outflow"}
+    grid = sohx.Grid(31, 45, boundary=sides, obstacles=lambda x, y: np.hypot(x - 0.5, y - 0.5) < 0.2)
+    for order in (1, 2):
+        yield f"euler {order}", sohx.Euler(stiff), grid, {"rho": flock, "q_y": 0.6}, {"order": order}
+
+    crowd = {"rho": [lambda x, y: flock(x, y) - 0.4, 0.4], "w_x": [0.2, -0.5], "w_y": [1, -1]}
+    yield "crowd", sohx.Crowd(0.05), sohx.Grid(24, 35, y=(0, 0.2), boundary={"x": "wall"}), crowd, {}
+    hall = sohx.load_case("bottleneck")
+    yield "pedestrians", hall.model, hall.grid, hall.initial, {}
+
+
+def main(path):
+    ranks, results = world(), {}
+    for name, model, grid, initial, options in scenarios():
+        simulation = sohx.Simulation(model, grid, initial, **options)
+        for _ in range(12):
+            simulation.step()
+        frames, variables = ranks.allgather(simulation.frame()), simulation.variables()
+        results[name] = {
+            key: np.concatenate([frame[key] for frame in frames], axis=-2)
+            if "y" in variables[key].dims
+            else value
+            for key, value in frames[0].items()
+        } | {"settings": simulation.settings()}
+
+    faults = {
+        "flat": lambda: sohx.Simulation(sohx.SOH(), sohx.Grid(50), {"rho": 0.5, "theta": 0}),
+        "input": lambda: sohx.Simulation(
+            sohx.SOH(), sohx.Grid(4, 20), {"rho": lambda x, y: 2 * (y > 0.95), "theta": 0}
+        ),
+        "step": lambda: sohx.Simulation(
+            sohx.Euler(), sohx.Grid(4, 20), {"rho": 0.5, "q_y": lambda x, y: 9 * (y > 0.95)}, dt=0.01
+        ).step(),
+    }
+    errors = {}
+    for name, fault in faults.items():
+        try:
+            fault()
+        except sohx.SohxError as error:
+            errors[name] = ranks.allgather(str(error))
+    if ranks.rank == 0:
+        with open(path, "wb") as file:
+            pickle.dump((results, errors), file)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,1 +1,0 @@
-"""The pedestrian model against experiments. `python -m validation` writes docs/validation.md."""

@@ -1,1 +1,0 @@
-"""The measurements behind docs/verification.md and tests/verification."""
