@@ -1,6 +1,6 @@
 """The published scheme: centred differences with Rusanov viscosity, and a j ± 2 pressure stencil.
 
-Numbers in brackets are those of the equations in Degond and Hua (2013).
+Here and in the other schemes, (3.14) means equation 14 of section 3 in Degond and Hua (2013).
 """
 
 from sohx.errors import InputError

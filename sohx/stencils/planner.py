@@ -32,9 +32,8 @@ def _schedule(recorded: list[Stage], slab: Slab) -> list[Stage]:
         readers = [other for other in later if any(kept in other.reads for kept in stage.values)]
         stage.values = [kept for kept in stage.values if kept.field or any(kept in r.reads for r in readers)]
         for kept in stage.values:
-            kept.need = widest(
-                [kept.need, *(r.margin.plus(r.reads[kept]) for r in readers if kept in r.reads)]
-            )
+            needs = (reader.margin.plus(reader.reads[kept]) for reader in readers if kept in reader.reads)
+            kept.need = widest([kept.need, *needs])
         if not (stage.values or stage.totals or stage.routine):
             continue
         if (stage.kind == "cached" and not caches) or (slab.backend.compiles and _fuses(stage, readers)):
@@ -65,17 +64,17 @@ def _reach(stage: Stage) -> int:
 
 def _fuses(stage: Stage, readers: list[Stage]) -> bool:
     """Compiled code is quicker to compute a value again, if one launch reads it and only next door."""
-    only_reader = len(readers) == 1 and readers[0].margin == NO_MARGIN
-    return (
-        stage.kind == "stored" and only_reader and all(max(k.need.plus(k.depth)) <= 1 for k in stage.values)
-    )
+    next_door = all(max(kept.need.plus(kept.depth)) <= 1 for kept in stage.values)
+    return stage.kind == "stored" and next_door and [reader.margin for reader in readers] == [NO_MARGIN]
 
 
 def _joins(stage: Stage, following: Stage) -> bool:
     """Two stages are one launch if they cover the same cells, and each cell needs only itself."""
-    launches = stage.routine is None and following.routine is None and stage.kind != "mirrored"
+    ruled = any(kept.edges for kept in stage.values)
+    if stage.routine or following.routine or (ruled and "mirrored" in (stage.kind, following.kind)):
+        return False
     pointwise = all(following.reads.get(kept, NO_MARGIN) == NO_MARGIN for kept in stage.values)
-    return launches and pointwise and stage.margin == following.margin
+    return pointwise and stage.margin == following.margin
 
 
 def _give_fields(stages: list[Stage], recording: Recording, slab: Slab) -> list[list[Field]]:

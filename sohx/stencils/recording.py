@@ -118,12 +118,12 @@ class Recording(Graph):
         stage = Stage(kind, [])
 
         def kept(node: Value, edges: Any) -> Value:
-            node = node if edges is None else self.typed(node, self.dtype)
-            if edges is None and (
-                getattr(node, "uniform", True) or node.op == "load" or node.dtype == "bool"
-            ):
+            computed = isinstance(node, Node) and not (
+                node.uniform or node.op == "load" or node.dtype == "bool"
+            )
+            if edges is None and not computed:
                 return node
-            stage.values.append(Kept(node, None, edges))
+            stage.values.append(Kept(self.typed(node, self.dtype), None, edges))
             return self.node("load", (), self.dtype, stage.values[-1])
 
         value = each(kept, value, edges)
