@@ -36,10 +36,17 @@ def number(
     return result
 
 
-def integer(name: str, value: Any, *, at_least: int = 0) -> int:
-    """`value` as an int, if it is a whole number that is large enough."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < at_least:
-        raise InputError(f"{name} must be a whole number >= {at_least}, not {value!r}")
+def integer(name: str, value: Any, *, at_least: int | None = 0, at_most: int | None = None) -> int:
+    """`value` as an int, if it is a whole number within the bounds."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or (at_least is not None and int(value) < at_least)
+        or (at_most is not None and int(value) > at_most)
+    ):
+        limits = [(">=", at_least), ("<=", at_most)]
+        wanted = " and".join(f" {sign} {bound}" for sign, bound in limits if bound is not None)
+        raise InputError(f"{name} must be a whole number{wanted}, not {value!r}")
     return int(value)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, is_array_api_obj
 
-from sohx.arguments import number
 from sohx.errors import InputError
+from sohx.keys import Declared, key
 
 Value = Any  # a number, an array of any namespace, or a traced expression
 
@@ -22,19 +22,13 @@ _ROUNDINGS_IN_A_GAP = 1000
 
 
 @dataclass(frozen=True)
-class Pressure:
+class Pressure(Declared):
     """p(ρ) = ε (1/ρ − 1/ρ*)^−γ + κ ρ^γ. With `epsilon=0` the density has no limit."""
 
-    epsilon: float = 1e-4
-    gamma: float = 2.0
-    rho_max: float = 1.0
-    kappa: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name in ("epsilon", "kappa"):
-            object.__setattr__(self, name, number(name, getattr(self, name), at_least=0))
-        for name, largest in (("gamma", _LARGEST_GAMMA), ("rho_max", None)):
-            object.__setattr__(self, name, number(name, getattr(self, name), above=0, at_most=largest))
+    epsilon: float = key(1e-4, "ε: the smaller, the closer a jam lies to ρ*. 0 removes the limit", at_least=0)
+    gamma: float = key(2.0, "The exponent γ", above=0, at_most=_LARGEST_GAMMA)
+    rho_max: float = key(1.0, "The density ρ* that is never reached", above=0)
+    kappa: float = key(0.0, "κ: the strength of the background pressure", at_least=0)
 
     @property
     def limit(self) -> float:

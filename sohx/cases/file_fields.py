@@ -1,26 +1,42 @@
 """Laying the fields of a file on the grid of a case."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from sohx.arguments import choice
+from sohx.cases.reading import read_part
 from sohx.cases.scope import Scope
 from sohx.cases.tables import under
 from sohx.errors import InputError, warn
 from sohx.inputs.options import FileOptions
 from sohx.inputs.units import parse_unit
+from sohx.keys import Declared, key, keys_of
+from sohx.keys.kinds import PATH, text
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from sohx.inputs.files import Origin
 
-_OPTIONS = tuple(option.name for option in fields(FileOptions))
+
+@dataclass(frozen=True)
+class Fitted(Declared):
+    file: Any = key(None, "The file to read, or the URL of a zarr store", kind=PATH)
+    fit: Literal["exact", "nearest", "stretch"] = key("exact", "How the file's cells are laid on the grid")
+
+
+@dataclass(frozen=True)
+class Chosen:
+    variable: str | None = key(
+        None, "What to read", otherwise="the field's own name, or the only one", kind=text("a name in quotes")
+    )
+
+
 #: The keys that say which file to read, and how.
-FILE_KEYS = ("file", "fit", *_OPTIONS)
+FILE_KEYS = keys_of(Fitted) | keys_of(FileOptions)
+ONE_FIELD_KEYS = FILE_KEYS | keys_of(Chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +85,8 @@ class CaseFile:
         from sohx.inputs.files import FieldFile, Origin
 
         self.where, self.grid, self.in_metres = where, scope.grid, scope.in_metres
-        self.fit = choice(f"{where}.fit", table.get("fit", "exact"), ("exact", "nearest", "stretch"))
-        with under(where):
-            options = FileOptions(**{key: table[key] for key in _OPTIONS if key in table})
+        self.fit = read_part(where, Fitted, table).fit
+        options = read_part(where, FileOptions, table)
         path = scope.path(f"{where}.file", table["file"])
         with under(where, ": "):
             self.file = FieldFile(path, options)
@@ -80,8 +95,7 @@ class CaseFile:
 
     def choose(self, variable: Any, name: str, siblings: Collection[str]) -> str:
         """`variable` if given; else the variable `name`; else the only one, unless it is another field."""
-        if not isinstance(variable, str | None):
-            raise InputError(f"{self.where}.variable must be a name in quotes, not {variable!r}")
+        ONE_FIELD_KEYS["variable"].check(f"{self.where}.variable", variable)
         if variable is None and (name in self.file.names or self.file.names[0] in siblings):
             variable = name
         with under(self.where, ": "):

@@ -1,34 +1,44 @@
 """The [grid] table: cells, sides and obstacles."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sohx.arguments import number
 from sohx.cases.fields import build_single_field, refuse_without_file
-from sohx.cases.file_fields import FILE_KEYS
+from sohx.cases.file_fields import ONE_FIELD_KEYS
+from sohx.cases.reading import read_part
 from sohx.cases.scope import Scope
-from sohx.cases.shapes import SHAPE_KEYS, Mask, build_shape, invert_if_asked
+from sohx.cases.shapes import SHAPE_KEYS, BesideAShape, Mask, build_shape, invert_if_asked
 from sohx.cases.state import build_state
-from sohx.cases.tables import Faults, as_table, check_keys, join, one_or_many, pair, under
+from sohx.cases.tables import Faults, as_table, check_keys, one_or_many, under
 from sohx.errors import InputError
 from sohx.inputs.limits import require_memory
+from sohx.keys import Declared, key, keys_of
+from sohx.keys.kinds import PAIR
 from sohx.machine.ranks import world
 from sohx.space.grid import SIDES, Grid, Inflow
 
 _GEOMETRY = ("nx", "ny", "x", "y")
-_READING = (*FILE_KEYS, "variable")
 # No run takes less. `Simulation` knows the true figure, but shapes are checked on the grid before that.
 _LEAST_BYTES_PER_CELL = 40
+
+
+@dataclass(frozen=True)
+class Thresholded(Declared):
+    threshold: float = key(0.5, "An obstacle from a `file` is solid where the file exceeds this")
+
+
+GRID_KEYS = {name: found for name, found in keys_of(Grid).items() if found.declared}
+OBSTACLE_FILE_KEYS = ONE_FIELD_KEYS | keys_of(Thresholded)
 
 
 def build_geometry(value: Any) -> Grid:
     """The cells alone, without sides and obstacles."""
     table = as_table("grid", value)
     table = check_keys("grid", {key: table[key] for key in _GEOMETRY if key in table}, _GEOMETRY, ["nx"])
-    table |= {axis: pair(f"grid.{axis}", table[axis]) for axis in "xy" if axis in table}
+    table |= {axis: PAIR.check(f"grid.{axis}", table[axis]) for axis in "xy" if axis in table}
     with under("grid"):
         grid = Grid(**table)
     ranks = world()
@@ -40,7 +50,7 @@ def build_geometry(value: Any) -> Grid:
 def build_grid(value: Any, scope: Scope, model: Any = None) -> Grid:
     """The grid. An inflow side is allowed only if there is a `model` to say what its fields are."""
     faults = Faults()
-    table = faults.known_part("grid", value, [*_GEOMETRY, "boundary", "obstacles"])
+    table = faults.known_part("grid", value, GRID_KEYS)
     with faults.gather():
         scope = replace(scope, grid=build_geometry(table))
     with faults.gather():
@@ -51,7 +61,7 @@ def build_grid(value: Any, scope: Scope, model: Any = None) -> Grid:
         obstacles = _obstacles(table.get("obstacles", []), scope)
     faults.raise_any()
     with under("grid"):
-        return replace(scope.grid, boundary=sides, obstacles=obstacles)
+        return Grid(**{**table, "boundary": sides, "obstacles": obstacles})
 
 
 def _sides(value: Any, scope: Scope, model: Any) -> Any:
@@ -87,13 +97,12 @@ def _obstacles(value: Any, scope: Scope) -> Any:
 
 
 def _obstacle(where: str, value: Any, scope: Scope) -> Mask:
-    table = check_keys(where, value, [*SHAPE_KEYS, *_READING, "threshold", "name"])
+    table = check_keys(where, value, SHAPE_KEYS | OBSTACLE_FILE_KEYS)
     if "file" not in table:
-        refuse_without_file(where, table, [*_READING, "threshold"])
+        refuse_without_file(where, table, OBSTACLE_FILE_KEYS)
         return build_shape(where, table, scope.grid, others=("file",))
-    check_keys(where, table, [*_READING, "threshold", "outside", "name"])
-    threshold = number(join(where, "threshold"), table.get("threshold", 0.5))
-    field = build_single_field(
-        where, {key: table[key] for key in _READING if key in table}, scope, "obstacle"
-    )
+    check_keys(where, table, OBSTACLE_FILE_KEYS | keys_of(BesideAShape))
+    threshold = read_part(where, Thresholded, table).threshold
+    reading = {name: table[name] for name in ONE_FIELD_KEYS if name in table}
+    field = build_single_field(where, reading, scope, "obstacle")
     return invert_if_asked(where, table, lambda x, y: field(x, y) > threshold)

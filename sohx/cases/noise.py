@@ -2,46 +2,53 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from sohx.arguments import choice, integer, number
 from sohx.cases.scope import Scope
-from sohx.cases.tables import check_keys
-from sohx.errors import InputError
-
-_KEYS = ("amplitude", "distribution", "size", "seed", "pattern")
+from sohx.keys import REQUIRED, Declared, key
+from sohx.keys.kinds import text
 
 
-def build_noise(
-    where: str, value: Any, scope: Scope, pattern: str
-) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """Noise that is constant on squares. Noises share their numbers if they share seed and `pattern`."""
-    table = check_keys(where, value, _KEYS, required=("amplitude",))
-    amplitude = number(f"{where}.amplitude", table["amplitude"])
-    law = choice(f"{where}.distribution", table.get("distribution", "uniform"), ("uniform", "normal"))
-    size = number(f"{where}.size", table.get("size", 0), at_least=0)
-    seed = integer(f"{where}.seed", table.get("seed", scope.seed))
-    pattern = table.get("pattern", pattern)
-    if not isinstance(pattern, str):
-        raise InputError(f"{where}.pattern must be a name in quotes, not {pattern!r}")
-    stream, grid = zlib.crc32(pattern.encode()), scope.grid
+@dataclass(frozen=True)
+class Noise(Declared):
+    amplitude: float = key(REQUIRED, "Half the width of the range, or the standard deviation")
+    distribution: Literal["uniform", "normal"] = key("uniform", "From which the numbers are drawn")
+    size: float = key(
+        0.0,
+        "The side of the squares on which it is constant. With a size, a finer grid gets the same pattern",
+        otherwise="one cell",
+        at_least=0,
+    )
+    seed: int | None = key(None, "Chooses the numbers", otherwise="`initial.seed`", at_least=0)
+    pattern: str | None = key(
+        None,
+        "A name. Noises with the same seed and pattern draw the same numbers",
+        otherwise="one for each field and group in a list",
+        kind=text("a name in quotes"),
+    )
 
-    def noise(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        columns, rows = np.broadcast_arrays(
-            _square(x, grid.x, max(size, grid.dx)), _square(y, grid.y, max(size, grid.dy))
-        )
-        used, row_of = np.unique(rows, return_inverse=True)
-        uniform = np.array([_uniform_row(seed, stream, int(row), int(columns.max()) + 1) for row in used])
-        drawn = uniform[row_of.reshape(rows.shape), columns]
-        if law == "normal":
-            from scipy.special import ndtri
+    def function(self, scope: Scope, own_pattern: str) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """The noise on the grid of a case."""
+        seed, grid = scope.seed if self.seed is None else self.seed, scope.grid
+        stream = zlib.crc32((own_pattern if self.pattern is None else self.pattern).encode())
 
-            return amplitude * ndtri(drawn)
-        return amplitude * (2 * drawn - 1)
+        def noise(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            columns, rows = np.broadcast_arrays(
+                _square(x, grid.x, max(self.size, grid.dx)), _square(y, grid.y, max(self.size, grid.dy))
+            )
+            used, row_of = np.unique(rows, return_inverse=True)
+            uniform = np.array([_uniform_row(seed, stream, int(row), int(columns.max()) + 1) for row in used])
+            drawn = uniform[row_of.reshape(rows.shape), columns]
+            if self.distribution == "normal":
+                from scipy.special import ndtri
 
-    return noise
+                return self.amplitude * ndtri(drawn)
+            return self.amplitude * (2 * drawn - 1)
+
+        return noise
 
 
 def _square(points: np.ndarray, extent: tuple[float, float], size: float) -> np.ndarray:

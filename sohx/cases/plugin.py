@@ -3,15 +3,22 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sohx.arguments import integer
 from sohx.cases.grid_table import build_geometry, build_grid
-from sohx.cases.model_table import build_dataclass, build_model
+from sohx.cases.model_table import build_model, parameter
+from sohx.cases.reading import read_table
 from sohx.cases.scope import Scope
 from sohx.cases.state import build_state
+from sohx.cases.table_schemas import grid_schema, model_schema
 from sohx.cases.tables import Faults, as_list, as_table, join
 from sohx.errors import InputError
+from sohx.keys import Key, keys_of
+from sohx.keys.declaration import summary_of
+from sohx.keys.kinds import Schema
+from sohx.keys.schema import table_schema
 from sohx.models import Model, get_model
 from sohx.simulation.initial import check_initial
 
@@ -29,6 +36,8 @@ class Plugin:
     lists: ClassVar[Mapping[str, type]] = {}
     #: The highest density on a picture's scale is at least this, so that traces do not look like a crowd.
     least_density_scale: ClassVar[float | None] = None
+    #: The tables without which the schema refuses a case.
+    required: ClassVar[tuple[str, ...]] = ("model", "grid")
 
     def __init_subclass__(cls, model: type[Model] | None = None) -> None:
         if model is not None:
@@ -65,16 +74,30 @@ class Plugin:
 
     def read_list(self, name: str, tables: dict[str, Any], scope: Scope) -> tuple[Any, ...]:
         """The entries of one of `lists`."""
-        faults, entries = Faults(), []
+        faults, convert = Faults(), partial(self.argument, scope)
+        entries: list[Any] = []
         for index, table in enumerate(as_list(name, tables.get(name, []))):
             with faults.gather():
-                entries.append(self.read_entry(name, join(name, index), table, scope))
+                entries.append(read_table(join(name, index), self.lists[name], table, convert=convert))
         faults.raise_any()
         return tuple(entries)
 
-    def read_entry(self, name: str, where: str, table: Any, scope: Scope) -> Any:
-        """One table of the list `name`."""
-        return build_dataclass(where, self.lists[name], table, scope)
+    def argument(self, scope: Scope, where: str, key: Key, value: Any) -> Any:
+        """What a value in one of `lists` stands for in Python."""
+        return parameter(scope, where, key, value)
+
+    def schemas(self, state: Schema) -> dict[str, Schema]:
+        """The JSON Schema of each table that `read` takes. `state` is that of the model's fields."""
+        lists = {
+            name: {"description": summary_of(cls), "type": "array", "items": table_schema(keys_of(cls))}
+            for name, cls in self.lists.items()
+        }
+        return {
+            "model": model_schema(self.model, lists),
+            "grid": grid_schema(state),
+            **lists,
+            "initial": state,
+        }
 
     def stand_in(self) -> Any:
         """A model with its defaults, which can name its fields even if the case's parameters are faulty."""

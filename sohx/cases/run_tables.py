@@ -1,36 +1,28 @@
 """The [solver] and [run] tables: the keywords of `Simulation` and of its `run`."""
 
-from collections.abc import Callable
-from dataclasses import fields
-from functools import partial
 from typing import Any
 
-from sohx.arguments import choice, flag, number
-from sohx.backends import BACKEND_NAMES, Backend
+from sohx.backends import Backend
 from sohx.cases.scope import Scope
-from sohx.cases.tables import Faults, as_list, as_table, join, under_keys
-from sohx.errors import InputError
+from sohx.cases.tables import Faults, join, under_keys
+from sohx.keys import keys_of
+from sohx.keys.kinds import PATH
 from sohx.models import SOH
-from sohx.simulation.options import SolverOptions
+from sohx.simulation.options import BackendOption, SolverOptions
 from sohx.space.grid import Grid
+from sohx.store.options import RunOptions
 
-Check = Callable[[str, Any], Any]
-
-
-def _names(where: str, value: Any) -> list[str]:
-    names = [value] if isinstance(value, str) else as_list(where, value)
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(f'{where} must be a list of names, such as ["rho"], not {value!r}')
-    return names
+SOLVER_KEYS = keys_of(BackendOption) | keys_of(SolverOptions)
+RUN_KEYS = keys_of(RunOptions)
 
 
 def build_solver(value: Any, model: Any, grid: Any) -> dict[str, Any]:
     """The keywords of `Simulation`. If the model or the grid is faulty, plain ones stand in for them."""
     faults = Faults()
-    table = faults.known_part("solver", value, ["backend", *(key.name for key in fields(SolverOptions))])
+    table = faults.known_part("solver", value, SOLVER_KEYS)
     with faults.gather():
         if not isinstance(table.get("backend"), Backend | None):
-            choice("solver.backend", table["backend"], BACKEND_NAMES)
+            SOLVER_KEYS["backend"].check("solver.backend", table["backend"])
     with faults.gather(), under_keys("solver", table):
         options = {key: item for key, item in table.items() if key != "backend"}
         SolverOptions.checked(model or SOH(), grid or Grid(8, 8), **options)
@@ -40,21 +32,10 @@ def build_solver(value: Any, model: Any, grid: Any) -> dict[str, Any]:
 
 def build_run(value: Any, scope: Scope) -> dict[str, Any]:
     """The keywords of `Simulation.run`."""
-    checks: dict[str, Check] = {
-        "t_end": partial(number, at_least=0),
-        "every": partial(number, above=0),
-        "output": lambda where, text: str(scope.path(where, text)),
-        "variables": _names,
-        "precision": partial(choice, known=("float64", "float32")),
-        "resume": flag,
-        "overwrite": flag,
-        "progress": flag,
-        "storage_options": as_table,
-        "attrs": as_table,
-    }
     faults, keywords = Faults(), {}
-    for key, item in faults.known_part("run", value, checks).items():
+    for name, item in faults.known_part("run", value, RUN_KEYS).items():
+        where, key = join("run", name), RUN_KEYS[name]
         with faults.gather():
-            keywords[key] = checks[key](join("run", key), item)
+            keywords[name] = str(scope.path(where, item)) if key.kind == PATH else key.check(where, item)
     faults.raise_any()
     return keywords

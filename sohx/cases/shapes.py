@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sohx.arguments import flag, number
-from sohx.cases.tables import as_list, check_keys, join, pair
+from sohx.arguments import number
+from sohx.cases.reading import read_part
+from sohx.cases.tables import as_list, join
 from sohx.errors import InputError
+from sohx.keys import REQUIRED, Declared, Kind, key, keys_of
+from sohx.keys.kinds import PAIR, pair
 
 Mask = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -16,36 +20,49 @@ Mask = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _SLACK = 1e-12
 
 
-def _rectangle(where: str, value: Any) -> Mask:
-    table = check_keys(where, value, ("x", "y"))
-    spans = []
-    for axis in "xy":
-        low, high = pair(join(where, axis), table.get(axis, [-math.inf, math.inf]), infinite=True)
-        if low >= high:
-            raise InputError(f"{where}.{axis} must be [low, high] with low < high, not {table[axis]!r}")
-        spans.append((low - _SLACK * abs(low), high + _SLACK * abs(high)))
-    (left, right), (bottom, top) = spans
-    return lambda x, y: (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
+def _span(name: str, value: Any) -> tuple[float, float]:
+    low, high = pair(infinite=True).check(name, value)
+    if low >= high:
+        raise InputError(f"{name} must be [low, high] with low < high, not {value!r}")
+    return low, high
 
 
-def _disc(where: str, value: Any) -> Mask:
-    table = check_keys(where, value, ("centre", "radius", "inner_radius"), required=("centre", "radius"))
-    x0, y0 = pair(f"{where}.centre", table["centre"])
-    outer = number(f"{where}.radius", table["radius"], above=0)
-    inner = number(f"{where}.inner_radius", table.get("inner_radius", 0), at_least=0, at_most=outer)
+_SPAN = Kind("two numbers, low and high", PAIR.schema, _span)
+_ALL = (-math.inf, math.inf)
 
-    def mask(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        distance = np.hypot(x - x0, y - y0)
-        return (inner * (1 - _SLACK) <= distance) & (distance <= outer * (1 + _SLACK))
 
-    return mask
+@dataclass(frozen=True)
+class Rectangle(Declared):
+    x: tuple[float, float] = key(_ALL, "Its ends along x, which may be `inf`", otherwise="none", kind=_SPAN)
+    y: tuple[float, float] = key(_ALL, "Its ends along y", otherwise="none", kind=_SPAN)
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return _between(x, *self.x) & _between(y, *self.y)
+
+
+@dataclass(frozen=True)
+class Disc(Declared):
+    centre: tuple[float, float] = key(REQUIRED, "Its x and y")
+    radius: float = key(REQUIRED, "Of the outline", above=0)
+    inner_radius: float = key(0.0, "Makes it a ring. At most `radius`", at_least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("inner_radius", self.inner_radius, at_least=0, at_most=self.radius)
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return _between(np.hypot(x - self.centre[0], y - self.centre[1]), self.inner_radius, self.radius)
+
+
+def _between(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return (low - _SLACK * abs(low) <= values) & (values <= high + _SLACK * abs(high))
 
 
 def _polygon(where: str, value: Any) -> Mask:
     import shapely
 
-    bounds = {"at_least": -1e100, "at_most": 1e100}  # beyond, areas overflow
-    corners = [pair(join(where, i), corner, **bounds) for i, corner in enumerate(as_list(where, value))]
+    corner = pair(at_least=-1e100, at_most=1e100)  # beyond, areas overflow
+    corners = [corner.check(join(where, index), item) for index, item in enumerate(as_list(where, value))]
     if len(set(corners)) < 3:
         raise InputError(f"{where} needs at least three corners, as in [[0, 0], [1, 0], [0, 1]].")
     outline = shapely.Polygon(corners)
@@ -56,16 +73,35 @@ def _polygon(where: str, value: Any) -> Mask:
     return lambda x, y: shapely.intersects_xy(widened, x, y)
 
 
-_SHAPES = {"rectangle": _rectangle, "disc": _disc, "polygon": _polygon}
-SHAPE_KEYS = (*_SHAPES, "outside")
+_POLYGON = Kind("list of corners", {"type": "array", "items": PAIR.schema, "minItems": 3}, _polygon)
+
+
+@dataclass(frozen=True)
+class Outline(Declared):
+    """A table gives one of these."""
+
+    rectangle: Rectangle | None = key(None, "A box along the axes")
+    disc: Disc | None = key(None, "A disc or a ring")
+    polygon: Any = key(None, "As in `[[0, 0], [1, 0], [0, 1]]`. It must not cross itself", kind=_POLYGON)
+
+
+@dataclass(frozen=True)
+class BesideAShape(Declared):
+    outside: bool = key(False, "Take all the rest instead")
+    name: Any = key(
+        None, "By which an override can reach it in a list", kind=Kind("text", {"type": "string"})
+    )
+
+
+SHAPE_KEYS = keys_of(Outline) | keys_of(BesideAShape)
 
 
 def build_shape(where: str, table: dict[str, Any], grid: Any, others: tuple[str, ...] = ()) -> Mask:
     """The one shape in `table`. `others` are further keys that could have stood in its place."""
-    kinds = [kind for kind in _SHAPES if kind in table]
+    kinds = [kind for kind in keys_of(Outline) if kind in table]
     if len(kinds) != 1:
-        raise InputError(f"{where} needs exactly one of {', '.join([*_SHAPES, *others])}.")
-    mask = invert_if_asked(where, table, _SHAPES[kinds[0]](join(where, kinds[0]), table[kinds[0]]))
+        raise InputError(f"{where} needs exactly one of {', '.join([*keys_of(Outline), *others])}.")
+    mask = invert_if_asked(where, table, getattr(read_part(where, Outline, table), kinds[0]))
     if grid is not None and not _holds_a_cell(mask, grid):
         raise InputError(
             f"{where} holds no cell centre, so it would do nothing. The grid covers x = {list(grid.x)} and "
@@ -76,7 +112,7 @@ def build_shape(where: str, table: dict[str, Any], grid: Any, others: tuple[str,
 
 def invert_if_asked(where: str, table: dict[str, Any], mask: Mask) -> Mask:
     """`mask`, or all the rest if the table says `outside = true`."""
-    return (lambda x, y: ~mask(x, y)) if flag(f"{where}.outside", table.get("outside", False)) else mask
+    return (lambda x, y: ~mask(x, y)) if read_part(where, BesideAShape, table).outside else mask
 
 
 def _holds_a_cell(mask: Mask, grid: Any) -> bool:

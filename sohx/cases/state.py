@@ -5,16 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from sohx.arguments import integer
 from sohx.cases.fields import Sum, build_field, groups_in, refuse_without_file
 from sohx.cases.file_fields import FILE_KEYS, CaseFile
 from sohx.cases.scope import Scope
 from sohx.cases.shapes import SHAPE_KEYS, Mask, build_shape
 from sohx.cases.tables import Faults, join, one_or_many
 from sohx.errors import InputError
+from sohx.keys import Kind, key, keys_of
 
 # A direction can be given by its angle or by its components.
 _COMPONENTS = {"omega_x": np.cos, "omega_y": np.sin}
+
+
+@dataclass(frozen=True)
+class Layered:
+    regions: Any = key((), "Each is a shape with some fields", kind=Kind("table, or a list of them", {}))
+    seed: int = key(0, "For every noise that has none of its own", at_least=0)
+
+
+#: What a state takes beside the fields of its model.
+STATE_KEYS = keys_of(Layered) | FILE_KEYS
 
 
 @dataclass
@@ -45,11 +55,12 @@ def build_state(
 ) -> dict[str, Any]:
     """The fields called `names` that the table describes, as `Simulation` takes them."""
     faults = Faults()
-    own = [key for key in ("regions", "seed", *FILE_KEYS) if key not in names]
+    own = [name for name in STATE_KEYS if name not in names]
     table = faults.known_part(where, value, [*names, *own])
-    settings = {key: table[key] for key in own if key in table}
+    settings = {name: table[name] for name in own if name in table}
     with faults.gather():
-        scope = replace(scope, seed=integer(f"{where}.seed", settings.get("seed", scope.seed)))
+        seed = STATE_KEYS["seed"].check(f"{where}.seed", settings.get("seed", scope.seed))
+        scope = replace(scope, seed=seed)
 
     def fields_of(where: str, table: dict[str, Any]) -> dict[str, Any]:
         fields = {}
@@ -64,13 +75,13 @@ def build_state(
             layers.insert(0, _Layer(f"{where}.file", _file_fields(where, settings, scope, names, grouped)))
         else:
             refuse_without_file(where, settings, FILE_KEYS)
-    for key, item in one_or_many(f"{where}.regions", settings.get("regions", [])):
+    for place, item in one_or_many(f"{where}.regions", settings.get("regions", [])):
         with faults.gather():
-            region = faults.known_part(key, item, [*SHAPE_KEYS, *names, "name"])
-            fields = fields_of(key, region)
-            layers.append(_Layer(key, fields, build_shape(key, region, scope.grid)))
+            region = faults.known_part(place, item, [*SHAPE_KEYS, *names])
+            fields = fields_of(place, region)
+            layers.append(_Layer(place, fields, build_shape(place, region, scope.grid)))
             if not fields and not faults.found:
-                raise InputError(f"{key} sets no field. Give one of {', '.join(names)}.")
+                raise InputError(f"{place} sets no field. Give one of {', '.join(names)}.")
     faults.raise_any()
     _unify_directions(layers)
     groups = _count_groups(layers)

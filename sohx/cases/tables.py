@@ -1,11 +1,12 @@
 """Checks of the tables and lists of a case. `where` is always the dotted key of the value."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sohx.arguments import number, suggestion
+from sohx.arguments import suggestion
 from sohx.errors import InputError
+from sohx.keys.kinds import TABLE
 
 # Keys that are easily put in the wrong table, or called by another name.
 _ELSEWHERE = {
@@ -26,9 +27,7 @@ def join(where: str, key: object) -> str:
 
 def as_table(where: str, value: Any) -> dict[str, Any]:
     """A copy of `value`, if it is a table."""
-    if not isinstance(value, Mapping):
-        raise InputError(f"{where} must be a table of keys, not {value!r}")
-    return dict(value)
+    return dict(TABLE.check(where, value))
 
 
 def as_list(where: str, value: Any) -> list[Any]:
@@ -43,13 +42,6 @@ def one_or_many(where: str, value: Any) -> list[tuple[str, Any]]:
     if isinstance(value, list | tuple):
         return [(join(where, index), item) for index, item in enumerate(value)]
     return [(where, value)]
-
-
-def pair(where: str, value: Any, **bounds: Any) -> tuple[float, float]:
-    """`value`, if it is two numbers."""
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise InputError(f"{where} must be two numbers, such as [0, 1], not {value!r}")
-    return number(f"{where}.0", value[0], **bounds), number(f"{where}.1", value[1], **bounds)
 
 
 def check_keys(where: str, value: Any, known: Iterable[str], required: Iterable[str] = ()) -> dict[str, Any]:

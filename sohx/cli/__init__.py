@@ -19,6 +19,7 @@ from sohx.version import __version__
 COMMANDS = {
     "run": "run a case and write its frames to a store",
     "cases": "list the bundled cases, or print one to start from",
+    "schema": "print the JSON Schema of case files, for an editor",
     "info": "describe a store",
     "plot": "draw one frame of a store, or a measure over time",
     "movie": "make a GIF or an MP4 of a store",

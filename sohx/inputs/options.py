@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
-from sohx.arguments import choice, flag, number
+from sohx.arguments import number
 from sohx.errors import InputError
 from sohx.inputs.labels import Label, plain_name, split_label
 from sohx.inputs.units import parse_unit
+from sohx.keys import Declared, Kind, key
+from sohx.keys.kinds import one_of, such_that, text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,71 +38,90 @@ FIELDS = (
 )
 
 
+def _renaming(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping) or not all(isinstance(n, str) for pair in value.items() for n in pair):
+        raise InputError(f'{name} must map names to names, as in {{ lon = "x" }}, not {value!r}')
+    return value
+
+
+def _columns(name: str, value: Any) -> Any:
+    if not isinstance(value, list | tuple) or not all(isinstance(n, str) for n in value):
+        raise InputError(
+            f'{name} must list a name for each column, as in ["x", "y", ...], not {value!r}. '
+            "To translate the names of a header, use `rename`."
+        )
+    return value
+
+
+def _units(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError(f'{name} must map names to units, as in {{ x = "cm" }}, not {value!r}')
+    for column, unit in value.items():
+        if not isinstance(unit, str):
+            number(f"{name}.{column}", unit, above=0)
+        elif (known := parse_unit(unit)) is None or math.isnan(known.size):
+            raise InputError(f"{name}.{column} cannot be {unit!r}. Give a unit such as 'cm', or its size.")
+    return value
+
+
+RENAMING = Kind("table of names", {"type": "object", "additionalProperties": {"type": "string"}}, _renaming)
+COLUMNS = Kind("list of names", {"type": "array", "items": {"type": "string"}}, _columns)
+UNIT = Kind("text, or a number > 0", {"type": ["string", "number"], "exclusiveMinimum": 0})
+_UNITS = Kind("table of units", {"type": "object", "additionalProperties": UNIT.schema}, _units)
+_DELIMITER = such_that(
+    "one character",
+    {"type": "string", "minLength": 1, "maxLength": 1},
+    "one character such as ';'",
+    lambda value: isinstance(value, str) and len(value) == 1 and value not in '"\r\n',
+)
+_FOUND = "found from the file"
+
+
 @dataclass(frozen=True)
-class FileOptions:
+class FileOptions(Declared):
     """The keywords of `load_field`, and the keys beside `file` in a case."""
 
-    time: float | None = None
-    rename: Mapping[str, str] = field(default_factory=dict)
-    missing: float | None = None
-    transpose: bool = False
-    flip_y: bool = False
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    columns: Sequence[str] | None = None
-    matrix: str | None = None
-    units: Mapping[str, str | float] = field(default_factory=dict)
+    time: float | None = key(None, "The time of the frame to read", otherwise="the last")
+    rename: Mapping[str, str] = key(
+        {}, 'What to call dimensions, variables or columns: `{ lon = "x", lat = "y" }`', kind=RENAMING
+    )
+    missing: float | None = key(
+        None, "What empty cells, absent rows and NaN stand for, in the file's unit", otherwise="refuse them"
+    )
+    transpose: bool = key(False, "For an array without coordinates that was saved as (x, y)")
+    flip_y: bool = key(False, "For an array without coordinates that was saved top row first")
+    encoding: str | None = key(None, "For CSV", otherwise=_FOUND, kind=text("a name such as 'cp1252'"))
+    delimiter: str | None = key(None, "For CSV: what parts the columns", otherwise=_FOUND, kind=_DELIMITER)
+    decimal: str | None = key(None, "For CSV: the decimal mark", otherwise=_FOUND, kind=one_of([".", ","]))
+    columns: Sequence[str] | None = key(
+        None,
+        'For CSV: a name for each column in order: `["x/cm", "y/cm", "", "rho"]`. An empty one skips it',
+        otherwise="the header",
+        kind=COLUMNS,
+    )
+    matrix: Literal["plain", "labelled"] | None = key(
+        None,
+        "For CSV: every number is a value, or the first row and column are coordinates",
+        otherwise=_FOUND,
+    )
+    units: Mapping[str, str | float] = key(
+        {},
+        'Units or their sizes, by name: `{ theta = "deg", x = 0.02 }`. A size of 1 converts nothing',
+        otherwise="those of the file",
+        kind=_UNITS,
+    )
 
     def __post_init__(self) -> None:
-        for name in ("time", "missing"):
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name))
-        flag("transpose", self.transpose)
-        flag("flip_y", self.flip_y)
-        if not isinstance(self.rename, Mapping) or not all(
-            isinstance(name, str) for pair in self.rename.items() for name in pair
-        ):
-            raise InputError(f'rename must map names to names, as in {{ lon = "x" }}, not {self.rename!r}')
-        if not isinstance(self.encoding, str | None):
-            raise InputError(f"encoding must be a name such as 'cp1252', not {self.encoding!r}")
-        if self.delimiter is not None and (
-            not isinstance(self.delimiter, str) or len(self.delimiter) != 1 or self.delimiter in '"\r\n'
-        ):
-            raise InputError(f"delimiter must be one character such as ';', not {self.delimiter!r}")
-        if self.decimal is not None:
-            choice("decimal", self.decimal, (".", ","))
-        if self.matrix is not None:
-            choice("matrix", self.matrix, ("plain", "labelled"))
-        self._check_columns()
-        self._check_units()
-
-    def _check_columns(self) -> None:
-        if self.columns is None:
-            return
-        if not isinstance(self.columns, list | tuple) or not all(isinstance(n, str) for n in self.columns):
-            raise InputError(
-                f'columns must list a name for each column, as in ["x", "y", ...], not {self.columns!r}. '
-                "To translate the names of a header, use `rename`."
-            )
-        if self.matrix is not None:
+        super().__post_init__()
+        if self.columns is not None and self.matrix is not None:
             raise InputError("columns and matrix are both given. Give one of them.")
-
-    def _check_units(self) -> None:
-        if not isinstance(self.units, Mapping):
-            raise InputError(f'units must map names to units, as in {{ x = "cm" }}, not {self.units!r}')
-        for name, unit in self.units.items():
-            if not isinstance(unit, str):
-                number(f"units.{name}", unit, above=0)
-            elif (known := parse_unit(unit)) is None or math.isnan(known.size):
-                raise InputError(f"units.{name} cannot be {unit!r}. Give a unit such as 'cm', or its size.")
 
     def renamed(self, label: object) -> Label | None:
         """What `rename` makes of a label. It keeps its unit, unless the new name has one."""
         own = split_label(label)
-        for key in (plain_name(label), own.stem):
+        for spelling in (plain_name(label), own.stem):
             for old, new in self.rename.items():
-                if plain_name(old) == key:
+                if plain_name(old) == spelling:
                     return Label(_known_name(new), split_label(new).unit or own.unit)
         return None
 

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sohx.errors import InputError
+from sohx.keys import Declared
 from sohx.models.binding import Binding
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Pressure, Value
@@ -23,7 +24,7 @@ from sohx.stencils.kernels import Cell
 from sohx.variables import Variable
 
 
-class Model:
+class Model(Declared):
     """Subclass as a frozen dataclass, whose fields are the parameters, and pass to `sohx.register_model`."""
 
     name: ClassVar[str]
@@ -35,6 +36,7 @@ class Model:
     def __post_init__(self) -> None:
         if not isinstance(self.pressure, Pressure):
             raise InputError(f"pressure must be a sohx.Pressure, not {self.pressure!r:.60}")
+        super().__post_init__()
 
     def coefficients(self) -> tuple[float, float, float]:
         """c, λ, and the speed that multiplies all transport."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sohx.arguments import flag, number
+from sohx.keys import key
 from sohx.models.forces import Steered
 from sohx.models.relaxation import towards, unrelaxed
 from sohx.models.state import Fluid, Vector
@@ -26,14 +26,9 @@ class Crowd(Steered):
         "w_y": "desired velocity along y",
     }
 
-    beta: float = 0.5
+    beta: float = key(0.5, "β: the time in which the velocity relaxes to w", at_least=0, infinite=True)
     pressure: Pressure = Pressure()
-    share_pressure: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set("beta", number("beta", self.beta, at_least=0, infinite=True))
-        flag("share_pressure", self.share_pressure)
+    share_pressure: bool = key(False, "Give each group its share of the pressure force by density, not all")
 
     def shares_by_density(self) -> bool:
         return self.share_pressure

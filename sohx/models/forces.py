@@ -1,13 +1,14 @@
 """Exterior forces and potentials."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from sohx.errors import InputError
+from sohx.keys import key
+from sohx.keys.kinds import FIELD, TWO_FIELDS
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.state import Fluid, State, Vector
@@ -20,8 +21,9 @@ from sohx.stencils.storage import X, Y
 class Steered(Model):
     """A model that an exterior `force` (a pair of fields) or `potential` (a field) accelerates."""
 
-    force: Any = dataclasses.field(default=None, kw_only=True)
-    potential: Any = dataclasses.field(default=None, kw_only=True)
+    _: KW_ONLY
+    force: Any = key(None, "An acceleration along x and along y, fixed in time", kind=TWO_FIELDS)
+    potential: Any = key(None, "Minus its gradient is added to the acceleration", kind=FIELD)
 
     def __post_init__(self) -> None:
         super().__post_init__()

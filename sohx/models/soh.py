@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sohx.arguments import number
 from sohx.errors import InputError
+from sohx.keys import key
 from sohx.models.forces import Steered
 from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
@@ -30,18 +30,11 @@ class SOH(Steered):
 
     name = "soh"
 
-    c: float = 1.0
-    lam: float = 1.0
-    beta: float = 1e-7
+    c: float = key(1.0, "c: how fast the direction is carried, against the mass")
+    lam: float = key(1.0, "λ: the weight of the pressure force", above=0)
+    beta: float = key(1e-7, "β: the time in which |Ω| relaxes to 1. 0 is at once", at_least=0, infinite=True)
     pressure: Pressure = Pressure()
-    speed: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set("c", number("c", self.c))
-        self._set("lam", number("lam", self.lam, above=0))
-        self._set("beta", number("beta", self.beta, at_least=0, infinite=True))
-        self._set("speed", number("speed", self.speed, above=0))
+    speed: float = key(1.0, "v: the speed of the flock", above=0)
 
     @classmethod
     def from_noise(cls, d: float, **others: Any) -> "SOH":

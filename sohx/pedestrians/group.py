@@ -7,65 +7,101 @@ from typing import Any
 
 import numpy as np
 
-from sohx.arguments import flag, integer, number
+from sohx.arguments import number
 from sohx.errors import InputError
+from sohx.keys import Declared, Kind, key
+from sohx.keys.kinds import PAIR, one_or_list, real, such_that, two
+from sohx.pedestrians.floorplan.options import COLOURS
 from sohx.pedestrians.floorplan.shapes import read_area
 
 
+def _unit_vector(name: str, direction: Any) -> tuple[float, float]:
+    if not isinstance(direction, list | tuple | np.ndarray) or len(direction) != 2:
+        raise InputError(f"{name} must be two numbers, such as [1, 0], not {direction!r}")
+    x, y = (number(name, part) for part in direction)
+    if not (length := math.hypot(x, y)):
+        raise InputError(f"{name} must not be [0, 0].")
+    return x / length, y / length
+
+
+def _timetable(name: str, inflow: Any) -> tuple[tuple[float, float], ...]:
+    if not isinstance(inflow, list | tuple | np.ndarray):
+        return ((0.0, number(name, inflow, at_least=0)),)
+    if not len(inflow) or any(
+        not isinstance(row, list | tuple | np.ndarray) or len(row) != 2 for row in inflow
+    ):
+        raise InputError(
+            f"{name} must be people per second, or pairs [time, rate] as in [[0, 2], [60, 0]], not {inflow!r}"
+        )
+    table = tuple(
+        (number(f"{name}.{i}.0", time, at_least=0), number(f"{name}.{i}.1", rate, at_least=0))
+        for i, (time, rate) in enumerate(inflow)
+    )
+    if any(later <= earlier for (earlier, _), (later, _) in pairwise(table)):
+        raise InputError(f"{name} must list its times in rising order, not {[time for time, _ in table]}")
+    return table
+
+
+def _areas(name: str, value: Any) -> tuple[Any, ...]:
+    areas = value if isinstance(value, list | tuple) else [value]
+    return tuple(read_area(f"{name}.{index}", area) for index, area in enumerate(areas))
+
+
+NAME = such_that(
+    "text",
+    {"type": "string", "pattern": r"\S"},
+    "printable text",
+    lambda name: isinstance(name, str) and name.strip() and name.isprintable(),
+)
+SPEED = real(above=0, at_most=15)
+URGENCY = real(above=0, at_most=10)
+_BY_COLOUR = {"properties": {"colour": COLOURS.schema}, "required": ["colour"], "additionalProperties": False}
+AREA = Kind("area", {"type": ["string", "object"], **_BY_COLOUR}, read_area)
+AREAS = Kind("area, or a list of them", one_or_list(AREA.schema), _areas)
+_DIRECTION = Kind(PAIR.words, PAIR.schema, _unit_vector)
+_RATE = real(at_least=0).schema
+_INFLOW = Kind(
+    "number ≥ 0, or pairs of them",
+    {"anyOf": [_RATE, {"type": "array", "items": two(_RATE), "minItems": 1}]},
+    _timetable,
+)
+
+
 @dataclass(frozen=True)
-class Group:
-    """Who is where at first, who comes later, and where they go. Areas are WKT or shapely polygons.
+class Group(Declared):
+    """Who is where at first, who comes later, and where they go. Areas are WKT or shapely polygons."""
 
-    `people`, or `density` per m², stand in `start` (by default the whole floor). `noise` is the relative
-    size of random patches in their density. `inflow` is a rate in people per second, or pairs (time, rate)
-    with each rate holding from its time on; newcomers appear in `entrance` (by default `start`).
-    They take the shortest way to any of `exits`, or keep to `direction`. With `reachable_only`, parts of
-    `start` that have no way out stay empty. `speed` and `urgency` replace those of the model.
-    """
-
-    name: str | None = None
+    name: str | None = key(None, "The label along the dimension `group`", otherwise="its number", kind=NAME)
     _: KW_ONLY
-    people: float | None = None
-    density: float | None = None
-    start: Any = None
-    exits: Any = ()
-    direction: Any = None
-    inflow: Any = None
-    entrance: Any = None
-    noise: float = 0.0
-    seed: int = 0
-    speed: float | None = None
-    urgency: float | None = None
-    reachable_only: bool = False
+    people: float | None = key(None, "How many stand in `start` at first, at rest", at_least=0)
+    density: float | None = key(None, "In place of `people`", unit="1/m²", at_least=0)
+    start: Any = key(None, "Where they stand at first", otherwise="the whole floor", kind=AREA)
+    exits: Any = key((), "Where people leave. They must overlap the floor", kind=AREAS)
+    direction: Any = key(None, "In place of `exits`. It finds no way round obstacles", kind=_DIRECTION)
+    inflow: Any = key(
+        None,
+        "A rate, or steps `[[0, 2], [60, 0]]` of time and rate. Those who find no room wait outside",
+        unit="1/s",
+        kind=_INFLOW,
+    )
+    entrance: Any = key(
+        None, "Where the inflow appears, up to 60% of the jam density", otherwise="`start`", kind=AREA
+    )
+    noise: float = key(
+        0.0,
+        "Random patches of 0.4 m are denser or thinner by up to this share. The number of people stays",
+        at_least=0,
+        at_most=1,
+    )
+    seed: int = key(0, "Chooses those patches", at_least=0)
+    speed: float | None = key(None, "Free walking speed", unit="m/s", otherwise="the model's", kind=SPEED)
+    urgency: float | None = key(None, "As for the model", otherwise="the model's", kind=URGENCY)
+    reachable_only: bool = key(
+        False, "Leave parts of `start` that have no way out empty, instead of refusing"
+    )
 
     def __post_init__(self) -> None:
-        if self.name is not None:
-            checked_name("name", self.name)
-        bounds: dict[str, dict[str, Any]] = {
-            "people": {"at_least": 0},
-            "density": {"at_least": 0},
-            "speed": {"above": 0, "at_most": 15},
-            "urgency": {"above": 0, "at_most": 10},
-        }
-        checked: dict[str, Any] = {
-            key: number(key, getattr(self, key), **bound)
-            for key, bound in bounds.items()
-            if getattr(self, key) is not None
-        }
-        checked["noise"] = number("noise", self.noise, at_least=0, at_most=1)
-        checked["seed"] = integer("seed", self.seed)
-        flag("reachable_only", self.reachable_only)
-        for key in ("start", "entrance"):
-            if getattr(self, key) is not None:
-                checked[key] = read_area(key, getattr(self, key))
-        exits = self.exits if isinstance(self.exits, list | tuple) else [self.exits]
-        checked["exits"] = tuple(read_area(f"exits.{index}", area) for index, area in enumerate(exits))
-        if self.direction is not None:
-            checked["direction"] = _unit_vector(self.direction)
-        if self.inflow is not None:
-            checked["inflow"] = _timetable(self.inflow)
-        for key, value in checked.items():
-            object.__setattr__(self, key, value)
+        super().__post_init__()
         self._require_one_reading()
 
     @property
@@ -90,36 +126,3 @@ class Group:
             raise InputError("entrance is missing: give the area in which the inflow appears.")
         if self.inflow is None and self.entrance is not None:
             raise InputError("entrance is given, but no inflow. Give its rate in people per second.")
-
-
-def checked_name(key: str, name: Any) -> str:
-    if not isinstance(name, str) or not name.strip() or not name.isprintable():
-        raise InputError(f"{key} must be printable text, not {name!r}")
-    return name
-
-
-def _unit_vector(direction: Any) -> tuple[float, float]:
-    if not isinstance(direction, list | tuple | np.ndarray) or len(direction) != 2:
-        raise InputError(f"direction must be two numbers, such as [1, 0], not {direction!r}")
-    x, y = (number("direction", part) for part in direction)
-    if not (length := math.hypot(x, y)):
-        raise InputError("direction must not be [0, 0].")
-    return x / length, y / length
-
-
-def _timetable(inflow: Any) -> tuple[tuple[float, float], ...]:
-    if not isinstance(inflow, list | tuple | np.ndarray):
-        return ((0.0, number("inflow", inflow, at_least=0)),)
-    if not len(inflow) or any(
-        not isinstance(row, list | tuple | np.ndarray) or len(row) != 2 for row in inflow
-    ):
-        raise InputError(
-            f"inflow must be people per second, or pairs [time, rate] as in [[0, 2], [60, 0]], not {inflow!r}"
-        )
-    table = tuple(
-        (number(f"inflow.{i}.0", time, at_least=0), number(f"inflow.{i}.1", rate, at_least=0))
-        for i, (time, rate) in enumerate(inflow)
-    )
-    if any(later <= earlier for (earlier, _), (later, _) in pairwise(table)):
-        raise InputError(f"inflow must list its times in rising order, not {[time for time, _ in table]}")
-    return table

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 from shapely import Geometry
 
-from sohx.arguments import flag, number
 from sohx.errors import InputError
+from sohx.keys import key
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.state import State
 from sohx.pedestrians.binding import PedestrianBinding
 from sohx.pedestrians.floorplan.shapes import as_text, read_line
-from sohx.pedestrians.group import Group, checked_name
+from sohx.pedestrians.group import NAME, SPEED, URGENCY, Group
 from sohx.pedestrians.site import survey
 from sohx.pedestrians.walking import Walking
 from sohx.pressure import Pressure
@@ -27,9 +27,7 @@ _MOST_GROUPS = 64
 class Pedestrians(Model):
     """Groups of people who walk to their exits, in metres, seconds and people per m².
 
-    `lines` maps names to lines (WKT or shapely) at which people are counted. `speed` is the free walking
-    speed. With an `urgency` above 1, people stand that much closer. With `reroute`, they look for the
-    quickest way every `reroute_every` seconds, instead of keeping to the shortest.
+    `lines` maps names to lines (WKT or shapely) at which people are counted.
     """
 
     name = "pedestrians"
@@ -46,12 +44,18 @@ class Pedestrians(Model):
     groups: Sequence[Group] = ()
     lines: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
-    speed: float = 1.34
-    urgency: float = 1.0
-    reroute: bool = False
-    reroute_every: float = 1.0
-    stop_when_empty: bool = False
-    walking: Walking = field(default_factory=Walking)
+    speed: float = key(1.34, "Free walking speed", unit="m/s", kind=SPEED)
+    urgency: float = key(
+        1.0,
+        "People stand this many times denser and nearer to walls. 1.5 is a crowd that pushes",
+        kind=URGENCY,
+    )
+    reroute: bool = key(False, "Take the quickest way, by the jams of about the last 5 s, not the shortest")
+    reroute_every: float = key(1.0, "How often that way is chosen anew", unit="s", above=0)
+    stop_when_empty: bool = key(
+        False, "End at the first frame with under 0.05 people inside, waiting or to come"
+    )
+    walking: Walking = key(Walking(), "The parameters of the walking law")
     pressure: Pressure = field(default=Pressure(epsilon=1e-4, gamma=2, rho_max=9, kappa=0.04))
 
     def __post_init__(self) -> None:
@@ -59,15 +63,8 @@ class Pedestrians(Model):
         self._set("groups", _named_groups(self.groups))
         if not isinstance(self.lines, Mapping):
             raise InputError(f"lines must map names to lines, as in {{'door': WKT}}, not {self.lines!r:.60}")
-        lines = {checked_name("lines", key): read_line(f"lines.{key}", v) for key, v in self.lines.items()}
+        lines = {NAME.check("lines", name): read_line(f"lines.{name}", v) for name, v in self.lines.items()}
         self._set("lines", lines)
-        self._set("speed", number("speed", self.speed, above=0, at_most=15))
-        self._set("urgency", number("urgency", self.urgency, above=0, at_most=10))
-        self._set("reroute_every", number("reroute_every", self.reroute_every, above=0))
-        flag("reroute", self.reroute)
-        flag("stop_when_empty", self.stop_when_empty)
-        if not isinstance(self.walking, Walking):
-            raise InputError(f"walking must be a sohx.Walking, not {self.walking!r:.60}")
 
     def initial_fields(self, domain: Domain, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """The groups at rest in their start areas, unless a density is given."""
@@ -86,7 +83,7 @@ class Pedestrians(Model):
         return PedestrianBinding(self, domain, state)
 
     def settings(self) -> dict[str, Any]:
-        own = {key: _plain(value) for key, value in super().settings().items()}
+        own = {name: _plain(value) for name, value in super().settings().items()}
         return own | {"pressure": self.pressure}
 
 
@@ -110,5 +107,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Group | Walking):
         value = vars(value)
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {name: _plain(item) for name, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, tuple) else value

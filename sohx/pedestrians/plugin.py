@@ -12,43 +12,44 @@ from sohx.cases.model_table import build_model
 from sohx.cases.overrides import drop_unset
 from sohx.cases.scope import Scope
 from sohx.cases.state import build_state
+from sohx.cases.table_schemas import boundary_schema, grid_schema
 from sohx.cases.tables import Faults, as_table, check_keys, one_or_many, under
 from sohx.errors import InputError
+from sohx.keys import REQUIRED, Declared, Key, Kind, key, keys_of
+from sohx.keys.kinds import Schema
+from sohx.keys.schema import table_schema
 from sohx.pedestrians.floorplan import FloorPlan
 from sohx.pedestrians.floorplan.gridding import PlanGrid
+from sohx.pedestrians.floorplan.options import PlanOptions
 from sohx.pedestrians.floorplan.shapes import read_line
 from sohx.pedestrians.floorplan.wkt import looks_like_wkt
-from sohx.pedestrians.group import Group, checked_name
+from sohx.pedestrians.group import AREA, AREAS, NAME, Group
 from sohx.pedestrians.model import Pedestrians
+from sohx.pedestrians.recording import Moment, ReadingOptions
 from sohx.pedestrians.site import survey
 from sohx.space.grid import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_PICTURE_KEYS = ("pixel_size", "origin", "wall_colour", "colour_tolerance")
-_PLAN_KEYS = ("floor_plan", "spacing", "boundary", *_PICTURE_KEYS)
-_AREA_KEYS = ("exits", "start", "entrance")
-_READING_KEYS = ("unit", "frame_rate", "columns", "rename")
-_RECORDING_KEYS = ("trajectories", "time", "width", *_READING_KEYS)
+PLAN_KEYS = keys_of(PlanOptions)
+RECORDING_KEYS = keys_of(Moment) | keys_of(ReadingOptions)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Line:
+class Line(Declared):
     """A line at which people are counted."""
 
-    name: str | None = None
-    line: Any
-
-    def __post_init__(self) -> None:
-        if self.name is not None:
-            checked_name("name", self.name)
-        object.__setattr__(self, "line", read_line("line", self.line))
+    name: str | None = key(None, "The label along the dimension `line`", otherwise="its number", kind=NAME)
+    line: Any = key(
+        REQUIRED, "A LINESTRING from wall to wall", kind=Kind("WKT", {"type": "string"}, read_line)
+    )
 
 
 class PedestrianPlugin(Plugin, model=Pedestrians):
     lists: ClassVar[Mapping[str, type]] = {"groups": Group, "lines": Line}
     least_density_scale = 1.0  # people per m²
+    required = ("model", "grid", "groups")
 
     def read(self, tables: dict[str, Any], scope: Scope) -> tuple[Pedestrians, Grid, dict[str, Any]]:
         """The grid comes first, since a group's areas may be colours in its picture."""
@@ -75,15 +76,20 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
                 site.require_way_out(index, rho > 0)
         return model, scope.grid, initial
 
-    def read_entry(self, name: str, where: str, table: Any, scope: Scope) -> Any:
-        if name != "groups":
-            return super().read_entry(name, where, table, scope)
-        table = check_keys(where, table, [field.name for field in dataclasses.fields(Group)])
-        for key in (key for key in _AREA_KEYS if key in table):
-            areas = [_area(at, item, scope.grid) for at, item in one_or_many(f"{where}.{key}", table[key])]
-            table[key] = areas if isinstance(table[key], list | tuple) else areas[0]
-        with under(where):
-            return Group(**table)
+    def argument(self, scope: Scope, where: str, key: Key, value: Any) -> Any:
+        if key.kind not in (AREA, AREAS):
+            return value
+        areas = [_area(place, item, scope.grid) for place, item in one_or_many(where, value)]
+        return areas if isinstance(value, list | tuple) else areas[0]
+
+    def schemas(self, state: Schema) -> dict[str, Schema]:
+        plain = super().schemas(state)
+        on_a_plan = table_schema(PLAN_KEYS, boundary=boundary_schema())
+        return plain | {
+            "grid": {"anyOf": [on_a_plan, grid_schema()]},
+            "groups": plain["groups"] | {"minItems": 1},
+            "initial": {"anyOf": [state, table_schema(RECORDING_KEYS)]},
+        }
 
     def remarks(self, grid: Any) -> list[str]:
         return [grid.plan.legend] if isinstance(grid, PlanGrid) and grid.plan.legend else []
@@ -132,13 +138,13 @@ def _grid(value: Any, scope: Scope) -> Grid:
     table = as_table("grid", value)
     if "nx" in table and "floor_plan" not in table:
         return build_grid(table, scope)
-    table = check_keys("grid", table, _PLAN_KEYS, required=["floor_plan"])
-    source = table["floor_plan"]
+    table = check_keys("grid", table, PLAN_KEYS, required=["floor_plan"])
+    source = table.pop("floor_plan")
     if isinstance(source, str) and not looks_like_wkt(source):
         source = Path(scope.path("grid.floor_plan", source))
+    cells = {name: table.pop(name) for name in ("spacing", "boundary") if name in table}
     with under("grid"):
-        plan = FloorPlan(source, **{key: table.get(key) for key in _PICTURE_KEYS})
-        return plan.grid(**{key: table[key] for key in ("spacing", "boundary") if key in table})
+        return FloorPlan(source, **table).grid(**cells)
 
 
 def _area(where: str, value: Any, grid: Grid | None) -> Any:
@@ -157,10 +163,10 @@ def _initial(table: dict[str, Any], model: Pedestrians, scope: Scope) -> dict[st
         return build_state("initial", table, model.input_names, True, scope) if table else {}
     from sohx.pedestrians.trajectories import read_trajectories
 
-    table = check_keys("initial", table, _RECORDING_KEYS)
+    table = check_keys("initial", table, RECORDING_KEYS)
     path = scope.path("initial.trajectories", table["trajectories"])
     with under("initial", ": "):
-        recording = read_trajectories(path, **{key: table.get(key) for key in _READING_KEYS})
-        width = {"width": table["width"]} if "width" in table else {}
-        frame = recording.fields(scope.grid, model, times=[table.get("time", 0)], **width).isel(time=0)
+        recording = read_trajectories(path, **{name: table.get(name) for name in keys_of(ReadingOptions)})
+        time, width = table.get("time", Moment.time), table.get("width", Moment.width)
+        frame = recording.fields(scope.grid, model, times=[time], width=width).isel(time=0)
     return {name: frame[name].values for name in model.input_names}

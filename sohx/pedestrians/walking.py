@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sohx.arguments import number
+from sohx.keys import Declared, key
 from sohx.stencils.parts import Value, Vector, dot
 
 # Densities per m².
@@ -24,40 +24,30 @@ class Sight(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Walking:
+class Walking(Declared):
     """How people walk. The defaults are fitted to experiments; docs/pedestrians.md explains each."""
 
-    jam_density: float = 6.0  # 1/m²
-    headway: float = 0.39  # m s: the floor area needed for each m/s of speed
-    wall_distance: float = 0.15  # m
-    look_ahead: float = 2.5  # m
-    anticipation: float = 0.4
-    spreading: float = 0.4  # m⁴/s
+    jam_density: float = key(6.0, "Where walking stops", unit="1/m²", above=0)
+    headway: float = key(0.39, "Floor area needed for each m/s of speed", unit="m·s", above=0)
+    wall_distance: float = key(0.15, "Kept from walls", unit="m", at_least=0, at_most=1)
+    look_ahead: float = key(2.5, "How far ahead the crowd is judged", unit="m", at_least=0)
+    anticipation: float = key(0.4, "The most that this changes the density felt", at_least=0, at_most=0.9)
+    spreading: float = key(0.4, "Side-step for each unit of density gradient", unit="m⁴/s", at_least=0)
 
-    caution: float = 0.2
-    berth: float = 0.12
-    lane_keeping: float = 0.9
-    avoidance: float = 0.7  # m²/s
-    keep_right: float = 0.35  # m/s
-    squeeze_speed: float = 0.3  # m/s
+    caution: float = key(0.2, "Share of the free speed lost when wary", at_least=0, at_most=0.9)
+    berth: float = key(0.12, "Share of headway added when wary", at_least=0)
+    lane_keeping: float = key(0.9, "Share of the spreading lost when wary", at_least=0, at_most=1)
+    avoidance: float = key(0.7, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0)
+    keep_right: float = key(0.35, "Side-step amid oncoming people; negative keeps left", unit="m/s")
+    squeeze_speed: float = key(0.3, "At which opposed people trade places in a jam", unit="m/s", at_least=0)
 
-    sway: float = 0.08  # m²/s
-    side_speed: float = 0.5  # m/s
-    perception_length: float = 0.2  # m
-    perception_time: float = 0.1  # s
-    relaxation_time: float = 0.3  # s
-
-    def __post_init__(self) -> None:
-        bounds: dict[str, dict[str, Any]] = {
-            **{key: {"above": 0} for key in ("jam_density", "headway", "side_speed", "relaxation_time")},
-            **{key: {"at_least": 0, "at_most": 0.9} for key in ("anticipation", "caution")},
-            **{key: {"at_least": 0, "at_most": 1} for key in ("lane_keeping", "wall_distance")},
-            "keep_right": {},
-            "perception_length": {"at_least": 0, "at_most": 2},
-            "perception_time": {"at_least": 0.01, "at_most": 10},
-        }
-        for key, value in vars(self).items():
-            object.__setattr__(self, key, number(key, value, **bounds.get(key, {"at_least": 0})))
+    sway: float = key(0.08, "Sideways diffusion, which limits how thin a lane gets", unit="m²/s", at_least=0)
+    side_speed: float = key(0.5, "The fastest side-step", unit="m/s", above=0)
+    perception_length: float = key(0.2, "ℓ, which blurs the density felt", unit="m", at_least=0, at_most=2)
+    perception_time: float = key(
+        0.1, "T, by which the density felt lags", unit="s", at_least=0.01, at_most=10
+    )
+    relaxation_time: float = key(0.3, "τ, in which people reach the velocity they want", unit="s", above=0)
 
     def speed(self, xp: Any, crowding: Value, free_speed: Value, wary: Value = 0.0) -> Value:
         """The free speed or the one that the spare area per person allows, with a rounded corner between."""

@@ -1,70 +1,91 @@
 """Check a simulation's keywords and its size before any work starts."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sohx.arguments import choice, integer, number, size_in_words
-from sohx.backends import Backend
+from sohx.arguments import choice, size_in_words
+from sohx.backends import BACKEND_NAMES, Backend
 from sohx.errors import InputError
+from sohx.keys import Declared, Kind, key
+from sohx.keys.kinds import one_of, whole
 from sohx.machine.ranks import Ranks
 from sohx.models import Model
 from sohx.pressure import require_resolvable
-from sohx.schemes import SCHEMES
+from sohx.schemes import SCHEMES, Scheme
 from sohx.space.grid import Grid
 
 _TOLERANCES = {"float64": 1e-9, "float32": 1e-6}
+_ORDERS = sorted({order for scheme in SCHEMES.values() for order in scheme.orders})
+
+
+def _dtype_name(name: str, dtype: Any) -> str:
+    try:
+        dtype = np.dtype(dtype).name
+    except (TypeError, ValueError, SyntaxError):
+        dtype = str(dtype)
+    return choice(name, dtype, _TOLERANCES)
+
+
+def _by_scheme(default: Callable[[Scheme], float]) -> str:
+    return "; ".join(f"{default(scheme):g} for `{name}`" for name, scheme in SCHEMES.items())
 
 
 @dataclass(frozen=True)
-class SolverOptions:
-    """The keywords of `Simulation`, with the defaults filled in."""
+class BackendOption:
+    """The keyword of `Simulation` that does not change the result."""
 
-    scheme: str
-    order: int
-    dt: float | None
-    cfl: float
-    dtype: str
-    tolerance: float
+    backend: str = key("numba", "Where fields live and how kernels run", kind=one_of(BACKEND_NAMES))
+
+
+@dataclass(frozen=True)
+class SolverOptions(Declared):
+    """The other keywords of `Simulation`. `checked` fills in the defaults that depend on scheme and dtype."""
+
+    scheme: str = key("compact", "`degond-hua` is the published one", kind=one_of(SCHEMES))
+    order: int = key(
+        None,
+        "In space and time",
+        otherwise=_by_scheme(lambda scheme: scheme.orders[0]),
+        kind=Kind(" or ".join(map(str, _ORDERS)), {"enum": _ORDERS}, whole(at_least=1).check),
+    )
+    dt: float | None = key(None, "A fixed time step", otherwise="follows the CFL limit", above=0)
+    cfl: float = key(
+        None,
+        "dt · (aₓ/dx + a_y/dy), where a is the fastest explicit wave",
+        otherwise=_by_scheme(lambda scheme: scheme.default_cfl),
+        above=0,
+        at_most=1,
+    )
+    dtype: str = key("float64", "Of all fields", kind=replace(one_of(_TOLERANCES), check=_dtype_name))
+    tolerance: float = key(
+        None,
+        "The largest residual of the pressure equation, in units of ρ*",
+        otherwise="; ".join(f"{tolerance:g} in {dtype}" for dtype, tolerance in _TOLERANCES.items()),
+        above=0,
+        at_most=1e-3,
+    )
 
     @classmethod
-    def checked(
-        cls,
-        model: Model,
-        grid: Grid,
-        scheme: Any = "compact",
-        order: Any = None,
-        dt: Any = None,
-        cfl: Any = None,
-        dtype: Any = "float64",
-        tolerance: Any = None,
-    ) -> "SolverOptions":
+    def checked(cls, model: Model, grid: Grid, *values: Any, **keywords: Any) -> "SolverOptions":
         if not isinstance(model, Model):
             raise InputError(f"model must be a model such as sohx.SOH(), not {model!r:.60}")
         if not isinstance(grid, Grid):
             raise InputError(f"grid must be a sohx.Grid, not {grid!r:.60}")
-        method = SCHEMES[choice("scheme", scheme, SCHEMES)]
+        given = cls(*values, **keywords)
+        method = SCHEMES[given.scheme]
         method.check(model, grid)
-        order = method.orders[0] if order is None else integer("order", order, at_least=1)
-        if order not in method.orders:
+        if given.order not in (None, *method.orders):
             known = " or ".join(map(str, sorted(method.orders)))
-            raise InputError(f"order must be {known} with scheme {scheme!r}, not {order}")
-        try:
-            dtype = np.dtype(dtype).name
-        except (TypeError, ValueError, SyntaxError):
-            dtype = str(dtype)
-        dtype = choice("dtype", dtype, _TOLERANCES)
-        require_resolvable(model.pressure, np.dtype(dtype))
-        return cls(
-            scheme,
-            order,
-            None if dt is None else number("dt", dt, above=0),
-            method.default_cfl if cfl is None else number("cfl", cfl, above=0, at_most=1),
-            dtype,
-            _TOLERANCES[dtype]
-            if tolerance is None
-            else number("tolerance", tolerance, above=0, at_most=1e-3),
+            raise InputError(f"order must be {known} with scheme {given.scheme!r}, not {given.order}")
+        require_resolvable(model.pressure, np.dtype(given.dtype))
+        return replace(
+            given,
+            order=given.order or method.orders[0],
+            cfl=given.cfl or method.default_cfl,
+            tolerance=given.tolerance or _TOLERANCES[given.dtype],
         )
 
 

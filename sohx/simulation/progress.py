@@ -4,14 +4,15 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sohx import arguments
+from sohx.keys import check_argument
+from sohx.store.options import RunOptions
 
 _LOG_SECONDS = 10.0  # between updates, when they go to a file
 
 
 def wants_bar(progress: bool | None) -> bool:
     """None asks for a bar only where somebody is watching."""
-    return _on_terminal() if progress is None else arguments.flag("progress", progress)
+    return _on_terminal() if progress is None else check_argument(RunOptions, "progress", progress)
 
 
 def _on_terminal() -> bool:

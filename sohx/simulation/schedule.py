@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from sohx import arguments
+from sohx.keys import check_argument
+from sohx.store.options import RunOptions
 
 # A regular frame this close to the start or the end, as a share of the interval, merges with it:
 # the step between the two would be so short as to wreck the pressure.
@@ -19,8 +20,8 @@ class Schedule:
     """
 
     def __init__(self, t_end: float, every: float | None = None) -> None:
-        self.t_end = arguments.number("t_end", t_end, at_least=0)
-        self.every = None if every is None else arguments.number("every", every, above=0)
+        self.t_end: float = check_argument(RunOptions, "t_end", t_end)
+        self.every: float | None = check_argument(RunOptions, "every", every)
 
     def has_ended(self, time: float) -> bool:
         return time >= self.t_end * (1 - _ROUND_OFF)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sohx.arguments import choice, integer, number
+from sohx.arguments import choice, number
 from sohx.errors import InputError
+from sohx.keys import REQUIRED, Declared, Kind, key
+from sohx.keys.kinds import PAIR
 from sohx.space.sampling import Points
 
 SIDES = (("left", "right"), ("bottom", "top"))  # by axis (x, y), then low and high end
-_KINDS = ("periodic", "wall", "open", "outflow")
+SIDE_KINDS = ("periodic", "wall", "open", "outflow")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -36,27 +38,39 @@ class Porosity:
     y_faces: np.ndarray
 
 
+def _extent(name: str, ends: Any) -> tuple[float, float]:
+    if not isinstance(ends, list | tuple | np.ndarray) or np.size(ends) != 2:
+        raise InputError(f"{name} must be a pair (low, high), not {ends!r}")
+    low, high = (number(name, end) for end in ends)
+    if not low < high:
+        raise InputError(f"{name} must run from low to high, not from {low:g} to {high:g}")
+    return low, high
+
+
+_EXTENT = Kind("two numbers, low and high", PAIR.schema, _extent)
+# What a case may say of these depends on its model, so `sohx.cases` has their schemas.
+BOUNDARY = Kind("side, or a table of them", {})
+_OBSTACLES = Kind("shape or file, or a list of them", {})
+
+
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(Declared):
     """`nx` by `ny` equal cells over the box `x` by `y`. With `ny=1` the problem is one-dimensional.
 
     `boundary` is "periodic", "wall", "open", "outflow" or an `Inflow`, or a dict of them by axis (x, y) or
     side (left, right, bottom, top). `obstacles` is a boolean (y, x) array or a function of x and y.
     """
 
-    nx: int
-    ny: int = 1
-    x: tuple[float, float] = (0.0, 1.0)
-    y: tuple[float, float] = (0.0, 1.0)
-    boundary: Any = "periodic"
-    obstacles: Any = None
+    nx: int = key(REQUIRED, "The number of cells along x", at_least=1)
+    ny: int = key(1, "The number of cells along y. With 1 the problem is one-dimensional", at_least=1)
+    x: tuple[float, float] = key((0.0, 1.0), "The ends of the box along x", kind=_EXTENT)
+    y: tuple[float, float] = key((0.0, 1.0), "The ends of the box along y", kind=_EXTENT)
+    boundary: Any = key("periodic", "What lies beyond all sides, or each axis or side", kind=BOUNDARY)
+    obstacles: Any = key(None, "The cells that nothing enters", kind=_OBSTACLES)
     porosity: Porosity | None = None
 
     def __post_init__(self) -> None:
-        for name in ("nx", "ny"):
-            object.__setattr__(self, name, integer(name, getattr(self, name), at_least=1))
-        for name in ("x", "y"):
-            object.__setattr__(self, name, _extent(name, getattr(self, name)))
+        super().__post_init__()
         _sides(self.boundary)
         if self.obstacles is not None and not callable(self.obstacles):
             self._solid(slice(None))
@@ -132,27 +146,18 @@ class Grid:
                 raise InputError(f"porosity.{name} must lie between 0 and 1")
 
 
-def _extent(name: str, ends: Any) -> tuple[float, float]:
-    if not isinstance(ends, list | tuple | np.ndarray) or np.size(ends) != 2:
-        raise InputError(f"{name} must be a pair (low, high), not {ends!r}")
-    low, high = (number(name, end) for end in ends)
-    if not low < high:
-        raise InputError(f"{name} must run from low to high, not from {low:g} to {high:g}")
-    return low, high
-
-
 def _sides(boundary: Any) -> dict[str, Any]:
     names = [side for pair in SIDES for side in pair]
     given = dict(boundary) if isinstance(boundary, Mapping) else dict.fromkeys("xy", boundary)
-    for key, condition in given.items():
-        choice("boundary key", key, ["x", "y", *names])
-        name = f"boundary.{key}" if isinstance(boundary, Mapping) else "boundary"
+    for place, condition in given.items():
+        choice("boundary key", place, ["x", "y", *names])
+        name = f"boundary.{place}" if isinstance(boundary, Mapping) else "boundary"
         if isinstance(condition, str) and condition == "inflow":
             raise InputError(
                 f"{name} needs the state that flows in, as in Inflow({{'rho': 0.5, 'theta': 0}})"
             )
         if not isinstance(condition, Inflow):
-            choice(name, condition, _KINDS)
+            choice(name, condition, SIDE_KINDS)
     sides = {}
     for axis, (low, high) in zip("xy", SIDES, strict=True):
         for side in (low, high):

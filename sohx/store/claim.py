@@ -4,17 +4,18 @@ import errno
 import os
 from contextlib import suppress
 
-from sohx import arguments
 from sohx.errors import InputError, RunError
+from sohx.keys import check_argument
 from sohx.store import locks, metadata
 from sohx.store.base import PRIVATE, Location
 from sohx.store.location import Folder
 from sohx.store.metadata import UNBORN
+from sohx.store.options import RunOptions
 from sohx.store.patience import patiently
 
 
 def check_mode(resume: bool, overwrite: bool) -> None:
-    if arguments.flag("resume", resume) & arguments.flag("overwrite", overwrite):
+    if check_argument(RunOptions, "resume", resume) & check_argument(RunOptions, "overwrite", overwrite):
         raise InputError("resume and overwrite contradict each other. Choose one.")
 
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from sohx import arguments
 from sohx.errors import InputError
+from sohx.keys import check_argument
 from sohx.machine.ranks import Ranks
 from sohx.store.arrays import Array
 from sohx.store.metadata import FORMAT
+from sohx.store.options import RunOptions
 from sohx.variables import Variable
 from sohx.version import __version__
 
@@ -145,7 +147,7 @@ def _chosen_fields(known: Mapping[str, Variable], chosen: Iterable[str] | None) 
 def _precision(precision: Any) -> str:
     if isinstance(precision, np.dtype) or precision in (np.float32, np.float64):
         precision = np.dtype(precision).name
-    return arguments.choice("precision", precision, ("float32", "float64"))
+    return check_argument(RunOptions, "precision", precision)
 
 
 def _stored_dtype(variable: Variable, precision: str) -> str:

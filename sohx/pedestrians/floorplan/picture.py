@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from shapely import Geometry
 
-from sohx.arguments import integer, number
+from sohx.arguments import integer
 from sohx.errors import InputError, warn
 from sohx.inputs.pictures import colours
+from sohx.keys import check_argument
 from sohx.pedestrians.floorplan.image import trace_pixels
 from sohx.pedestrians.floorplan.messages import counted, listed, place
+from sohx.pedestrians.floorplan.options import PlanOptions
 
 Colour = tuple[int, int, int]
 
 # Levels of red, green and blue, from 0 to 255.
-_TOLERANCE = 16
 _BLACK_BELOW, _DARK_BELOW, _WHITE_ABOVE = 48, 128, 223
 _GREY_SPREAD = 16  # between the channels of a pixel that has no hue
 _THIN_LINE = 5  # pixels: a line that is narrower may owe its paleness to smoothing
@@ -31,13 +32,11 @@ class Picture:
 
         if pixel_size is None:
             raise InputError(f"pixel_size is missing: give the metres per pixel of {path}.")
-        if origin is not None and np.shape(origin) != (2,):
-            raise InputError(f"origin must be a pair [x, y], not {origin!r}")
-        x, y = (number("origin", value) for value in ((0, 0) if origin is None else origin))
-        self._name, self._origin = f"floor_plan {path}", (x, y)
-        self._pixel_size = number("pixel_size", pixel_size, above=0, at_most=1e3)
-        tolerance = _TOLERANCE if tolerance is None else tolerance
-        self._tolerance = number("colour_tolerance", tolerance, at_least=0, at_most=254)
+        self._name = f"floor_plan {path}"
+        self._origin = check_argument(PlanOptions, "origin", PlanOptions.origin if origin is None else origin)
+        self._pixel_size = check_argument(PlanOptions, "pixel_size", pixel_size)
+        tolerance = PlanOptions.colour_tolerance if tolerance is None else tolerance
+        self._tolerance = check_argument(PlanOptions, "colour_tolerance", tolerance)
         try:
             self._pixels = colours(path, self._name)
         except FileNotFoundError:

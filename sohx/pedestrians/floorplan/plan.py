@@ -8,14 +8,15 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from sohx.arguments import number
 from sohx.errors import InputError, warn
 from sohx.inputs.text import read_text
+from sohx.keys import check_argument
 from sohx.pedestrians.floorplan import shapes
 from sohx.pedestrians.floorplan.drawing import assemble, cut
 from sohx.pedestrians.floorplan.gridding import PlanGrid, lay_grid
 from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place_of
 from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, necks
+from sohx.pedestrians.floorplan.options import PlanOptions
 from sohx.pedestrians.floorplan.picture import Picture
 from sohx.pedestrians.floorplan.wkt import looks_like_wkt
 
@@ -83,9 +84,9 @@ class FloorPlan:
             raise InputError("colour is for PNG plans only. Give the area as a POLYGON.")
         return self._picture.area(colour)
 
-    def grid(self, spacing: float = 0.1, boundary: Any = "wall") -> PlanGrid:
+    def grid(self, spacing: float = PlanOptions.spacing, boundary: Any = PlanOptions.boundary) -> PlanGrid:
         """Square cells of side `spacing`, cut by the walls. A side that `boundary` leaves out is a wall."""
-        return lay_grid(self, number("spacing", spacing, above=0), boundary)
+        return lay_grid(self, check_argument(PlanOptions, "spacing", spacing), boundary)
 
 
 def _is_file(source: Any) -> bool:

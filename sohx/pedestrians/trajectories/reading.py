@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sohx.arguments import number
 from sohx.errors import InputError, warn
 from sohx.inputs.labels import units_in_remarks
 from sohx.inputs.options import FileOptions
 from sohx.inputs.text import read_text
 from sohx.inputs.units import unit_of_kind
+from sohx.keys import check_argument
+from sohx.pedestrians.recording import ReadingOptions
 from sohx.pedestrians.trajectories.columns import CURE, Column, Columns, named_columns
 from sohx.pedestrians.trajectories.plausibility import (
     WALKING,
@@ -48,7 +49,7 @@ def read_trajectories(
     """
     if unit is not None:
         checked_unit(unit)
-    frame_rate = None if frame_rate is None else number("frame_rate", frame_rate, above=0)
+    frame_rate = check_argument(ReadingOptions, "frame_rate", frame_rate)
     options = FileOptions(columns=columns, rename={} if rename is None else rename)
     listing = split_listing(read_text(path), path)
     named = named_columns(listing, options)

@@ -10,12 +10,14 @@ import numpy as np
 from sohx.arguments import number
 from sohx.errors import InputError, warn
 from sohx.inputs.limits import require_memory
+from sohx.keys import check_argument
 from sohx.pedestrians.binding import VARIABLES
 from sohx.pedestrians.floorplan.cells import crosses
 from sohx.pedestrians.floorplan.messages import extent_of, place
 from sohx.pedestrians.floorplan.shapes import as_text, read_line, segments_of
 from sohx.pedestrians.group import Group
 from sohx.pedestrians.model import Pedestrians
+from sohx.pedestrians.recording import Moment
 from sohx.pedestrians.site import survey
 from sohx.pedestrians.trajectories.spreading import Spreader
 from sohx.space.grid import Grid
@@ -47,7 +49,7 @@ class Trajectories:
         *,
         every: float = 1.0,
         times: Any = None,
-        width: float = 0.3,
+        width: float = Moment.width,
     ) -> "xr.Dataset":
         """`rho`, `q_x`, `q_y`, `inside` and `crossed` as a run on `grid` has them, `every` so many seconds.
 
@@ -63,7 +65,7 @@ class Trajectories:
         times = np.array(
             [number("time", t, at_least=0, at_most=self.time.max() + 1e-9) for t in np.ravel(times)]
         )
-        spreader = Spreader(grid, number("width", width, at_least=0, at_most=5))
+        spreader = Spreader(grid, check_argument(Moment, "width", width))
         cells = spreader.cells_of(self.position)
         if (cells < 0).all():
             (left, bottom), (right, top) = self.position.min(axis=0), self.position.max(axis=0)

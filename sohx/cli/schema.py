@@ -1,0 +1,18 @@
+"""Print the JSON Schema of case files: sohx schema > sohx.schema.json
+
+An editor then completes and checks a case whose first line is: #:schema ./sohx.schema.json
+"""
+
+import argparse
+import json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none."""
+
+
+def execute(args: argparse.Namespace) -> int:
+    from sohx.cases.schema import case_schema
+
+    print(json.dumps(case_schema(), indent=2, allow_nan=False))
+    return 0
