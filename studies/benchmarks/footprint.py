@@ -19,7 +19,7 @@ sohx.cli.main(sys.argv[1:])
 
 def command(folder, *arguments, entry=("-m", "sohx")):
     """Run sohx with its caches in `folder`, and return its peak resident bytes."""
-    caches = {"SOHX_CACHE_DIR": f"{folder}/kernels", "NUMBA_CACHE_DIR": f"{folder}/numba"}
+    caches = {"SOHX_CACHE_DIR": f"{folder}/kernels"}
     line = [sys.executable, *entry, *arguments, "-o", f"{folder}/{time.time_ns()}.zarr"]
     process = subprocess.Popen(line, env=os.environ | caches, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
