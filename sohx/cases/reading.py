@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from sohx.cases.tables import Faults, join, one_or_many, under_keys
 from sohx.errors import InputError
-from sohx.keys import Key, keys_of
+from sohx.keys import Declared, Key, keys_of
 
 T = TypeVar("T")
 #: From the dotted key, its declaration and the value in the case, to the argument for the dataclass.
@@ -37,7 +37,8 @@ def read_table(
                 arguments[name] = _argument(join(where, name), key, table[name], convert)
             elif key.required and not misspelt:
                 raise InputError(f"{join(where, name)} is missing.")
-    if faults.found:  # the class would complain of what is absent, so the other values are checked singly
+    # After a fault the class would complain of what is absent, so the other values are checked singly.
+    if faults.found or not issubclass(cls, Declared):
         for name in (name for name in arguments if name in keys and keys[name].declared):
             with faults.gather():
                 keys[name].check(join(where, name), arguments[name])

@@ -7,7 +7,7 @@ from sohx.cases.run_tables import RUN_KEYS, SOLVER_KEYS
 from sohx.cases.table_schemas import shared_definitions, state_schema
 from sohx.errors import InputError, warn
 from sohx.keys.declaration import summary_of
-from sohx.keys.kinds import Schema, defined
+from sohx.keys.kinds import Schema, defined, offering
 from sohx.keys.schema import table_schema
 from sohx.models import get_model, model_names
 
@@ -36,8 +36,7 @@ def case_schema() -> dict[str, Any]:
         "title": "A sohx case",
         **_with_model({"enum": list(cases)}, **shared),
         "allOf": [{"if": _with_model({"const": name}), "then": case} for name, case in cases.items()],
-        # This refuses nothing. It is for editors that do not look behind an `if` for keys to offer.
-        "anyOf": [*cases.values(), {}],
+        **offering(*cases.values()),
         "definitions": definitions,
     }
 

@@ -20,21 +20,26 @@ Mask = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _SLACK = 1e-12
 
 
+_ENDS = pair(infinite=True)
+
+
 def _span(name: str, value: Any) -> tuple[float, float]:
-    low, high = pair(infinite=True).check(name, value)
+    low, high = _ENDS.check(name, value)
     if low >= high:
         raise InputError(f"{name} must be [low, high] with low < high, not {value!r}")
     return low, high
 
 
-_SPAN = Kind("two numbers, low and high", PAIR.schema, _span)
+_SPAN = Kind("two numbers, low and high", _ENDS.schema, _span)
 _ALL = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Rectangle(Declared):
-    x: tuple[float, float] = key(_ALL, "Its ends along x, which may be `inf`", otherwise="none", kind=_SPAN)
-    y: tuple[float, float] = key(_ALL, "Its ends along y", otherwise="none", kind=_SPAN)
+    x: tuple[float, float] = key(
+        _ALL, "Its ends along x, which may be `inf`", otherwise="no bounds", kind=_SPAN
+    )
+    y: tuple[float, float] = key(_ALL, "Its ends along y", otherwise="no bounds", kind=_SPAN)
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return _between(x, *self.x) & _between(y, *self.y)
@@ -43,7 +48,7 @@ class Rectangle(Declared):
 @dataclass(frozen=True)
 class Disc(Declared):
     centre: tuple[float, float] = key(REQUIRED, "Its x and y")
-    radius: float = key(REQUIRED, "Of the outline", above=0)
+    radius: float = key(REQUIRED, "The radius of its outline", above=0)
     inner_radius: float = key(0.0, "Makes it a ring. At most `radius`", at_least=0)
 
     def __post_init__(self) -> None:

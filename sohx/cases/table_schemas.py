@@ -10,7 +10,7 @@ from sohx.cases.model_table import model_keys
 from sohx.cases.shapes import SHAPE_KEYS, Outline
 from sohx.cases.state import STATE_KEYS
 from sohx.keys import Key, Kind, keys_of
-from sohx.keys.kinds import FIELD, Schema, defined, one_or_list
+from sohx.keys.kinds import A_TABLE, FIELD, PATH, Schema, defined, either, one_or_list
 from sohx.keys.schema import table_schema
 from sohx.space.grid import SIDE_KINDS, SIDES
 
@@ -21,7 +21,7 @@ def shared_definitions() -> dict[str, Schema]:
     obstacle = table_schema(SHAPE_KEYS | OBSTACLE_FILE_KEYS) | _needing_a_file(OBSTACLE_FILE_KEYS)
     return {
         "field": field | {"type": ["number", "string", "object"], "minProperties": 1},
-        "obstacle": {"anyOf": [{"type": "string"}, obstacle | _exactly_one([*keys_of(Outline), "file"])]},
+        "obstacle": either(A_TABLE, obstacle | _exactly_one([*keys_of(Outline), "file"]), PATH.schema),
     }
 
 
@@ -43,8 +43,8 @@ def boundary_schema(state: Schema | None = None) -> Schema:
     """The sides. One can be an inflow if there is a `state` to flow in."""
     word: Schema = {"enum": list(SIDE_KINDS)}
     inflow = _only({"inflow": state}) | {"required": ["inflow"]}
-    side = word if state is None else {"anyOf": [word, inflow]}
-    return {"anyOf": [word, _only(dict.fromkeys(["x", "y", *SIDES[0], *SIDES[1]], side))]}
+    side = word if state is None else either(A_TABLE, inflow, word)
+    return either(A_TABLE, _only(dict.fromkeys(["x", "y", *SIDES[0], *SIDES[1]], side)), word)
 
 
 def grid_schema(state: Schema | None = None) -> Schema:

@@ -16,9 +16,9 @@ Pair = tuple[float, float]
 
 @dataclass(frozen=True)
 class Wave(Declared):
-    amplitude: float = key(REQUIRED, "A")
+    amplitude: float = key(REQUIRED, "The height A of a crest")
     cycles: Pair = key(REQUIRED, "m and n: the periods in a unit of length, along x and along y")
-    phase: float = key(0.0, "φ", unit="radians")
+    phase: float = key(0.0, "The shift φ", unit="radians")
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         m, n = self.cycles
@@ -27,7 +27,7 @@ class Wave(Declared):
 
 @dataclass(frozen=True)
 class Centred(Declared):
-    amplitude: float = key(REQUIRED, "A")
+    amplitude: float = key(REQUIRED, "The factor A")
     centre: Pair = key(REQUIRED, "The place from which r is measured")
 
     def distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ class Centred(Declared):
 
 @dataclass(frozen=True)
 class Bump(Centred):
-    width: float = key(REQUIRED, "σ", above=0)
+    width: float = key(REQUIRED, "The standard deviation σ", above=0)
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.amplitude * np.exp(-((self.distance(x, y) / self.width) ** 2) / 2)
@@ -44,7 +44,7 @@ class Bump(Centred):
 
 @dataclass(frozen=True)
 class Radial(Centred):
-    power: float = key(1.0, "k", at_least=0)
+    power: float = key(1.0, "The exponent k", at_least=0)
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.amplitude * self.distance(x, y) ** self.power

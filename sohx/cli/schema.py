@@ -14,5 +14,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sohx.cases.schema import case_schema
 
-    print(json.dumps(case_schema(), indent=2, allow_nan=False))
+    print(json.dumps(case_schema(), indent=1, allow_nan=False))
     return 0

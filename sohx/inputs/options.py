@@ -90,7 +90,9 @@ class FileOptions(Declared):
     )
     transpose: bool = key(False, "For an array without coordinates that was saved as (x, y)")
     flip_y: bool = key(False, "For an array without coordinates that was saved top row first")
-    encoding: str | None = key(None, "For CSV", otherwise=_FOUND, kind=text("a name such as 'cp1252'"))
+    encoding: str | None = key(
+        None, "For CSV: the code page", otherwise=_FOUND, kind=text("a name such as 'cp1252'")
+    )
     delimiter: str | None = key(None, "For CSV: what parts the columns", otherwise=_FOUND, kind=_DELIMITER)
     decimal: str | None = key(None, "For CSV: the decimal mark", otherwise=_FOUND, kind=one_of([".", ","]))
     columns: Sequence[str] | None = key(

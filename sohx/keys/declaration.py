@@ -67,9 +67,9 @@ Keys = dict[str, Key]
 def keys_of(cls: Any, start: Any = None) -> Keys:
     """The keys of a dataclass, in order. The values of an instance `start` take the place of the defaults."""
     keys = _keys_of(cls)
-    return (
-        {name: replace(k, default=getattr(start, name)) for name, k in keys.items()} if start else dict(keys)
-    )
+    if start is None:
+        return dict(keys)
+    return {name: replace(found, default=getattr(start, name)) for name, found in keys.items()}
 
 
 def check_argument(cls: type, name: str, value: Any) -> Any:
@@ -92,13 +92,9 @@ def _keys_of(cls: Any) -> Keys:
         [field for field in dataclasses.fields(cls) if field.init] if dataclasses.is_dataclass(cls) else []
     )
     inherited = {name: k for base in cls.__bases__[::-1] for name, k in _keys_of(base).items() if k.declared}
-    try:
-        hints = typing.get_type_hints(cls) if fields else {}
-    except NameError:  # annotations that only a type checker can resolve
-        hints = {}
     keys = {}
     for field in fields:
-        hint = hints.get(field.name, field.type)
+        hint = _hint(cls, field)
         default = field.default_factory() if callable(field.default_factory) else field.default
         own = _METADATA in field.metadata and field.name in inspect.get_annotations(cls)
         if field.name in inherited and not own:  # a subclass may change the default alone
@@ -110,6 +106,16 @@ def _keys_of(cls: Any) -> Keys:
             kind = kind_of(type(default) if dataclasses.is_dataclass(type(default)) else hint)
             keys[field.name] = Key(hint, kind, default, summary_of(kind.table) if kind.table else "")
     return keys
+
+
+def _hint(cls: type, field: dataclasses.Field) -> Any:
+    """Annotations are resolved one by one, so that one which only a type checker knows spoils no other."""
+    owner = next((base for base in cls.__mro__ if field.name in inspect.get_annotations(base)), cls)
+    alone = type("Alone", (), {"__annotations__": {"value": field.type}, "__module__": owner.__module__})
+    try:
+        return typing.get_type_hints(alone, localns={**vars(owner), owner.__name__: owner})["value"]
+    except Exception:  # an annotation may be any text
+        return Any
 
 
 def summary_of(cls: type) -> str:

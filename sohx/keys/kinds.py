@@ -35,8 +35,21 @@ class Kind:
     many: bool = False
 
 
+A_LIST, A_TABLE = {"type": "array"}, {"type": "object"}
+
+
+def either(condition: Schema, then: Schema, otherwise: Schema) -> Schema:
+    """One of two forms. With `if`, a validator names the faulty key, where `anyOf` would blame the whole."""
+    return {"if": condition, "then": then, "else": otherwise, **offering(then, otherwise)}
+
+
+def offering(*schemas: Schema) -> Schema:
+    """Refuses nothing. It is for editors that do not look behind an `if` for keys to offer."""
+    return {"anyOf": [*schemas, {}]}
+
+
 def one_or_list(schema: Schema, **rules: Any) -> Schema:
-    return {"anyOf": [schema, {"type": "array", "items": schema, **rules}]}
+    return either(A_LIST, {**A_LIST, "items": schema, **rules}, schema)
 
 
 def two(schema: Schema) -> Schema:
@@ -57,7 +70,9 @@ TWO_FIELDS = Kind("two fields", two(defined("field")))
 
 def real(infinite: bool = False, **bounds: Any) -> Kind:
     words, schema = _bounded("number", "number", bounds)
-    return Kind(words + ", or inf" * infinite, schema, partial(number, infinite=infinite, **bounds))
+    if infinite:  # JSON has no infinity, so editors hand it to the validator as null
+        words, schema = f"{words}, or inf", schema | {"type": ["number", "null"]}
+    return Kind(words, schema, partial(number, infinite=infinite, **bounds))
 
 
 def whole(**bounds: Any) -> Kind:
@@ -122,7 +137,7 @@ def alternatives(hint: Any) -> tuple[Any, ...]:
 def kind_of(hint: Any, **bounds: Any) -> Kind:
     """The kind that an annotation stands for. None is no part of it: a case leaves the key out."""
     options = [option for option in alternatives(hint) if option is not NoneType]
-    hint = options[0] if len(options) == 1 else Any
+    hint = options[0] if len(options) == 1 else next(filter(dataclasses.is_dataclass, options), Any)
     origin, parts = typing.get_origin(hint) or hint, typing.get_args(hint)
     if hint is float:
         return real(**bounds)

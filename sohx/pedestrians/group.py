@@ -10,7 +10,7 @@ import numpy as np
 from sohx.arguments import number
 from sohx.errors import InputError
 from sohx.keys import Declared, Kind, key
-from sohx.keys.kinds import PAIR, one_or_list, real, such_that, two
+from sohx.keys.kinds import A_LIST, PAIR, either, one_or_list, real, such_that, two
 from sohx.pedestrians.floorplan.options import COLOURS
 from sohx.pedestrians.floorplan.shapes import read_area
 
@@ -62,7 +62,7 @@ _DIRECTION = Kind(PAIR.words, PAIR.schema, _unit_vector)
 _RATE = real(at_least=0).schema
 _INFLOW = Kind(
     "number ≥ 0, or pairs of them",
-    {"anyOf": [_RATE, {"type": "array", "items": two(_RATE), "minItems": 1}]},
+    either(A_LIST, {"items": two(_RATE), "minItems": 1}, _RATE),
     _timetable,
 )
 
@@ -74,14 +74,13 @@ class Group(Declared):
     name: str | None = key(None, "The label along the dimension `group`", otherwise="its number", kind=NAME)
     _: KW_ONLY
     people: float | None = key(None, "How many stand in `start` at first, at rest", at_least=0)
-    density: float | None = key(None, "In place of `people`", unit="1/m²", at_least=0)
+    density: float | None = key(None, "How densely they stand, in place of `people`", unit="1/m²", at_least=0)
     start: Any = key(None, "Where they stand at first", otherwise="the whole floor", kind=AREA)
     exits: Any = key((), "Where people leave. They must overlap the floor", kind=AREAS)
-    direction: Any = key(None, "In place of `exits`. It finds no way round obstacles", kind=_DIRECTION)
+    direction: Any = key(None, "A fixed heading, in place of `exits`. It avoids no obstacle", kind=_DIRECTION)
     inflow: Any = key(
         None,
-        "A rate, or steps `[[0, 2], [60, 0]]` of time and rate. Those who find no room wait outside",
-        unit="1/s",
+        "People per second, or steps `[[0, 2], [60, 0]]` of time and rate. With no room they wait outside",
         kind=_INFLOW,
     )
     entrance: Any = key(
@@ -95,7 +94,7 @@ class Group(Declared):
     )
     seed: int = key(0, "Chooses those patches", at_least=0)
     speed: float | None = key(None, "Free walking speed", unit="m/s", otherwise="the model's", kind=SPEED)
-    urgency: float | None = key(None, "As for the model", otherwise="the model's", kind=URGENCY)
+    urgency: float | None = key(None, "How hard they push", otherwise="the model's", kind=URGENCY)
     reachable_only: bool = key(
         False, "Leave parts of `start` that have no way out empty, instead of refusing"
     )

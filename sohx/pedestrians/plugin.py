@@ -16,7 +16,7 @@ from sohx.cases.table_schemas import boundary_schema, grid_schema
 from sohx.cases.tables import Faults, as_table, check_keys, one_or_many, under
 from sohx.errors import InputError
 from sohx.keys import REQUIRED, Declared, Key, Kind, key, keys_of
-from sohx.keys.kinds import Schema
+from sohx.keys.kinds import Schema, either
 from sohx.keys.schema import table_schema
 from sohx.pedestrians.floorplan import FloorPlan
 from sohx.pedestrians.floorplan.gridding import PlanGrid
@@ -86,9 +86,9 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
         plain = super().schemas(state)
         on_a_plan = table_schema(PLAN_KEYS, boundary=boundary_schema())
         return plain | {
-            "grid": {"anyOf": [on_a_plan, grid_schema()]},
+            "grid": either({"required": ["nx"]}, grid_schema(), on_a_plan),
             "groups": plain["groups"] | {"minItems": 1},
-            "initial": {"anyOf": [state, table_schema(RECORDING_KEYS)]},
+            "initial": either({"required": ["trajectories"]}, table_schema(RECORDING_KEYS), state),
         }
 
     def remarks(self, grid: Any) -> list[str]:

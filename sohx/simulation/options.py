@@ -44,10 +44,12 @@ class BackendOption:
 class SolverOptions(Declared):
     """The other keywords of `Simulation`. `checked` fills in the defaults that depend on scheme and dtype."""
 
-    scheme: str = key("compact", "`degond-hua` is the published one", kind=one_of(SCHEMES))
+    scheme: str = key(
+        "compact", "How a step is taken. `degond-hua` is the published scheme", kind=one_of(SCHEMES)
+    )
     order: int = key(
         None,
-        "In space and time",
+        "The order of accuracy in space and time",
         otherwise=_by_scheme(lambda scheme: scheme.orders[0]),
         kind=Kind(" or ".join(map(str, _ORDERS)), {"enum": _ORDERS}, whole(at_least=1).check),
     )
@@ -59,11 +61,15 @@ class SolverOptions(Declared):
         above=0,
         at_most=1,
     )
-    dtype: str = key("float64", "Of all fields", kind=replace(one_of(_TOLERANCES), check=_dtype_name))
+    dtype: str = key(
+        "float64", "The type of all fields", kind=replace(one_of(_TOLERANCES), check=_dtype_name)
+    )
     tolerance: float = key(
         None,
         "The largest residual of the pressure equation, in units of ρ*",
-        otherwise="; ".join(f"{tolerance:g} in {dtype}" for dtype, tolerance in _TOLERANCES.items()),
+        otherwise="; ".join(
+            f"{tolerance:g} in {dtype}".replace("e-0", "e-") for dtype, tolerance in _TOLERANCES.items()
+        ),
         above=0,
         at_most=1e-3,
     )

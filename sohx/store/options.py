@@ -33,7 +33,7 @@ class RunOptions:
         None, "The fields to keep. Counts and obstacles are always kept", otherwise="all", kind=_NAMES
     )
     precision: Literal["float64", "float32"] | None = key(
-        None, "In which those fields are kept", otherwise="that of the simulation"
+        None, "The type in which fields are stored", otherwise="that of the simulation"
     )
     resume: bool = key(False, "Go on from the last frame of `output`, or start afresh if there is none")
     overwrite: bool = key(False, "Replace `output` if it is a sohx store")

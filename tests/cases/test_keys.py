@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import sohx
+from sohx.cases.reading import read_table
 from sohx.cases.run_tables import RUN_KEYS, SOLVER_KEYS
 from sohx.keys import REQUIRED, Declared, key, keys_of
 from sohx.simulation.loop import run
@@ -88,6 +89,31 @@ def test_a_range_that_could_not_be_checked_is_not_passed_over():
 
     with pytest.raises(TypeError, match="above is for a float"):
         Odd()
+
+
+def test_an_annotation_that_cannot_be_resolved_spoils_no_other():
+    @dataclass(frozen=True)
+    class Noted(sohx.Model):
+        remark: "whatever you like" = None  # noqa: F722
+        drag: "float" = key(1.0, "Slows it", above=0)
+
+    assert Noted(remark=[1]).remark == [1]
+    with pytest.raises(sohx.InputError, match="drag must be a finite number > 0"):
+        Noted(drag=0)
+
+
+def test_a_case_checks_the_keys_of_a_class_that_does_not_check_itself():
+    @dataclass
+    class Post:
+        height: float = key(1.0, "Above the ground", above=0)
+
+    @dataclass
+    class Fence:
+        post: Post | float = 1.0
+
+    assert read_table("fence", Fence, {"post": {"height": 2}}) == Fence(Post(2))
+    with pytest.raises(sohx.InputError, match=r"^fence\.post\.height must be"):
+        read_table("fence", Fence, {"post": {"height": 0}})
 
 
 def test_a_subclass_that_changes_a_default_keeps_the_range_also_on_a_worker():

@@ -151,6 +151,28 @@ def test_the_schema_and_loading_agree(validator, verdicts, text, key, right, wro
     assert verdicts(validator, text, {key: copy.deepcopy(wrong)}) == (False, False)
 
 
+@pytest.mark.parametrize(
+    ("text", "key", "wrong"),
+    [
+        (ROOM, "grid.spacing", -1),
+        (HERD, "initial.theta.noise.amplitude", "1"),
+        (HERD, "grid.boundary.x.inflow.rho.value", "1"),
+        (HERD, "grid.obstacles.rectangle.x", 1),
+    ],
+)
+def test_a_mistake_is_marked_at_its_own_key(validator, text, key, wrong):
+    apply_overrides(document := tomllib.loads(text), {key: wrong})
+    assert [error.json_path for error in validator.iter_errors(document)] == [f"$.{key}"]
+
+
+def test_infinity_passes_as_editors_send_it(validator):
+    """They turn TOML into JSON, in which inf becomes null."""
+    document = tomllib.loads(find_case("riemann").path.read_text(encoding="utf-8"))
+    text = json.dumps(document)
+    assert "Infinity" in text
+    validator.validate(json.loads(text, parse_constant=lambda _: None))
+
+
 def test_a_table_of_another_model_is_refused(validator, verdicts):
     assert verdicts(validator, HERD, {"groups": [{"people": 2, "direction": [1, 0]}]}) == (False, False)
 

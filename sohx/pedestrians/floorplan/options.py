@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from sohx.keys import REQUIRED, Kind, key
-from sohx.keys.kinds import one_or_list, pair, whole
+from sohx.keys.kinds import pair, whole
 from sohx.space.grid import BOUNDARY
 
 _LEVELS = {"type": "array", "items": whole(at_least=0, at_most=255).schema, "minItems": 3, "maxItems": 3}
-COLOURS = Kind("colour, or a list of them", one_or_list({"anyOf": [{"type": "string"}, _LEVELS]}, minItems=1))
+_COLOUR = {"anyOf": [{"type": "string"}, _LEVELS]}
+COLOURS = Kind("colour, or a list of them", {"anyOf": [_COLOUR, {"type": "array", "items": _COLOUR}]})
 
 
 @dataclass(frozen=True)
