@@ -58,8 +58,11 @@ class Plugin:
                 scope, seed=integer("seed", as_table("initial", tables.get("initial")).get("seed"))
             )
         model = self.stand_in()
+        entries: dict[str, Any] = dict.fromkeys(self.lists, ())
+        for name in self.lists:
+            with faults.gather():
+                entries[name] = self.read_list(name, tables, scope)
         with faults.gather():
-            entries = {name: self.read_list(name, tables, scope) for name in self.lists}
             model = build_model(tables.get("model", {}), scope, entries)
         with faults.gather():
             grid = build_grid(tables.get("grid", {}), scope, model)

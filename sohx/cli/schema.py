@@ -1,7 +1,5 @@
-"""Print the JSON Schema of case files: sohx schema > sohx.schema.json
-
-An editor then completes and checks a case whose first line is: #:schema ./sohx.schema.json
-"""
+"""Print the JSON Schema of case files, as in `sohx schema > sohx.schema.json`. An editor can then complete
+and check a case whose first line is `#:schema ./sohx.schema.json`."""
 
 import argparse
 import json

@@ -211,6 +211,8 @@ def test_the_manuals_model_brings_its_own_table(monkeypatch, verdicts, tmp_path)
         assert verdicts(validator, text, {key: value}) == (False, False)
         with pytest.raises(sohx.InputError, match=f": {key} "):
             sohx.load_case(path, {key: value})
+    with pytest.raises(sohx.InputError, match="has 2 faults"):
+        sohx.load_case(path, {"troughs.0.reach": 0, "model.hunger": 2})
 
 
 def test_an_installed_model_that_does_not_load_is_left_out(monkeypatch):
