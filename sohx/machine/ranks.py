@@ -3,13 +3,15 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sohx.errors import RunError, SohxError
-from sohx.machine import limits
 from sohx.machine.launcher import launched_communicator
+
+if TYPE_CHECKING:
+    from sohx.machine.limits import Neighbours
 
 Ends = Sequence[np.ndarray] | np.ndarray  # a contiguous array for the low end of a slab, and one for the high
 
@@ -21,7 +23,7 @@ class Ranks:
     size = 1
     on_this_machine = 1
     place_on_this_machine = 0
-    neighbours: limits.Neighbours = ()
+    neighbours: "Neighbours" = ()
 
     def allgather(self, item: Any) -> list[Any]:
         """Every rank's `item`, in rank order."""
@@ -60,6 +62,8 @@ class MpiRanks(Ranks):
 
     def __init__(self, communicator: Any) -> None:
         from mpi4py import MPI
+
+        from sohx.machine import limits  # here, so that `sohx --help` does not wait for psutil
 
         self.communicator = communicator
         self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
