@@ -1,7 +1,7 @@
 """Pedestrians on one grid, between the steps of the scheme."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sohx.models.binding import Binding
 from sohx.models.relaxation import towards, unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.pedestrians.floorplan.shapes import as_text
+from sohx.pedestrians.parameters import Parameters
 from sohx.pedestrians.records import CLEAR_DENSITY, Records
 from sohx.pedestrians.site import survey
 from sohx.pedestrians.steering import Steering
@@ -18,9 +19,6 @@ from sohx.pressure import Value
 from sohx.space.domain import Domain
 from sohx.stencils.kernels import Cell
 from sohx.variables import Variable
-
-if TYPE_CHECKING:
-    from sohx.pedestrians.model import Pedestrians
 
 _NOBODY = 0.05  # people: well below the half a person that marks the evacuation time
 _NO_INERTIA = 1e-9  # people per m²
@@ -37,9 +35,9 @@ VARIABLES = {
 
 
 class PedestrianBinding(Binding):
-    model: "Pedestrians"
+    model: Parameters
 
-    def __init__(self, model: "Pedestrians", domain: Domain, state: State) -> None:
+    def __init__(self, model: Parameters, domain: Domain, state: State) -> None:
         super().__init__(model, domain, state)
         with domain.ranks.together():
             self._site = site = survey(model, domain.grid)

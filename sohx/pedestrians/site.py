@@ -1,7 +1,6 @@
 """A model's groups and lines laid on a grid, with all that can be refused before a run."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -14,10 +13,8 @@ from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, jutting_corners
 from sohx.pedestrians.floorplan.routes import Routes
 from sohx.pedestrians.floorplan.shapes import PRECISION, parts_of
 from sohx.pedestrians.group import Group
+from sohx.pedestrians.parameters import Parameters
 from sohx.space.grid import Grid
-
-if TYPE_CHECKING:
-    from sohx.pedestrians.model import Pedestrians
 
 _LEAST_USABLE = 0.1  # of a cell beside a wall, so that a narrow passage is slow but never shut
 _THIN_WALL = 0.7  # m
@@ -26,7 +23,7 @@ _NOISE_PATCH = 0.4  # m: a person's width, and the same on every grid
 
 
 @lru_cache(maxsize=1)
-def survey(model: "Pedestrians", grid: Grid) -> "Site":
+def survey(model: Parameters, grid: Grid) -> "Site":
     """The site, made once for the check of a case and its run."""
     return Site(model, grid)
 
@@ -34,7 +31,7 @@ def survey(model: "Pedestrians", grid: Grid) -> "Site":
 class Site:
     """Whole (y, x) arrays on the host, by group. Exits and entrances are the shares of cells they cover."""
 
-    def __init__(self, model: "Pedestrians", grid: Grid) -> None:
+    def __init__(self, model: Parameters, grid: Grid) -> None:
         self.model, self.grid = model, grid
         for side in grid.sides:
             if grid.kind(side) == "inflow":

@@ -1,5 +1,6 @@
 """Lay out chains of launches and ghost fills as the tables that the runtime walks."""
 
+from ctypes import c_int64
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,7 @@ from sohx.backends.native.chains import NativeOperation, Pass
 from sohx.backends.native.compiler import compile_kernel
 from sohx.backends.native.field import NativeField
 from sohx.backends.native.runtime import bits_of
-from sohx.backends.native.threads import team
+from sohx.backends.native.threads import stage_runner, team
 from sohx.stencils.kernels import Fill
 from sohx.stencils.storage import GHOSTS, Field, Parameter, Region, Total
 
@@ -89,12 +90,13 @@ class _Tables:
     def _end_step(self) -> None:
         if stages := self._stages:
             table = self._table([word for stage in stages for word in stage])
-            self.steps.append(partial(self._run, table, len(stages), max(stage[2] for stage in stages)))
+            # Small grids run alone, and there the cost of the call itself shows.
+            alone = partial(stage_runner(), *map(c_int64, (table, len(stages), 0)))
+            threads = max(stage[2] for stage in stages)
+            step = alone if threads == 1 else partial(team.run, table, len(stages), threads)
+            vars(step)["tables"] = self._kept
+            self.steps.append(step)
             self._stages = []
-
-    def _run(self, stages: int, count: int, threads: int) -> None:
-        """A method, so that each step keeps the tables alive."""
-        team.run(stages, count, threads)
 
     def _add_stage(self, region: Region, threads: int, calls: list[list[int]], band: int) -> None:
         if not calls:

@@ -11,6 +11,7 @@ from sohx.backends.native.compiler import compile_routine
 
 MOST_THREADS = 1024
 _assist = partial(compile_routine, "sohx.backends.native.runner:assist", "int64", "int64")
+stage_runner = partial(compile_routine, "sohx.backends.native.runner:run_stages", *["int64"] * 3)
 
 
 class _Team:
@@ -30,9 +31,9 @@ class _Team:
             alarm.clear()
 
     def run(self, stages: int, count: int, threads: int) -> None:
-        run_stages = compile_routine("sohx.backends.native.runner:run_stages", "int64", "int64", "int64")
+        run_stages = stage_runner()
         # A second simulation in another Python thread works alone rather than wait for the team.
-        if threads == 1 or not self.busy.acquire(blocking=False):
+        if not self.busy.acquire(blocking=False):
             run_stages(stages, count, 0)
             return
         try:
