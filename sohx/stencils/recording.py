@@ -67,22 +67,19 @@ class Stage:
         return [(arg, at) for arg in node.args]
 
     def survey(self, inlined: Collection[Kept] = ()) -> None:
-        """Put its nodes in `order`, depth first so that few are alive at once, and find what it `reads`."""
+        """Find what it `reads`, and the nodes that it computes, in the formula's own `order`."""
         self.inlined.update(inlined)
         roots = [*(kept.node for kept in self.values if kept.node is not None), *self.totals.values()]
-        self.order, self.reads, seen = [], {}, set()
-        waiting = [(root, (0, 0), False) for root in reversed(roots)]
+        self.reads, found, waiting = {}, {}, [(root, (0, 0)) for root in roots]
         while waiting:
-            node, at, ready = waiting.pop()
-            if ready:
-                self.order.append((node, at))
-            elif (node.number, at) not in seen:
-                seen.add((node.number, at))
-                sources = self.sources(node, at)
-                waiting += [(node, at, True), *((*source, False) for source in reversed(sources))]
+            node, at = waiting.pop()
+            if (node.number, at) not in found:
+                found[node.number, at] = node, at
+                waiting += (sources := self.sources(node, at))
                 if node.op == "load" and not sources:
                     reach = Margin(-at[0], at[0], -at[1], at[1])
                     self.reads[node.detail] = widest([reach, self.reads.get(node.detail, NO_MARGIN)])
+        self.order = [found[place] for place in sorted(found)]
 
 
 class Recording(Graph):
