@@ -15,7 +15,7 @@ from sohx.stencils.kernels import Fill, Launch, Operation
 from sohx.stencils.storage import Field
 from sohx.stencils.tracing import Trace
 
-_FEWEST_IN_GRAPH = 3
+_FEWEST_IN_GRAPH = 2  # one call from Python is cheaper than two
 _MOST_RECORDINGS = 6  # states swap in twos and pressures in threes
 
 _data, _value = attrgetter("data"), attrgetter("value")
