@@ -2,11 +2,12 @@
 
 from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Stepped
-from sohx.schemes.fluxes import Flux, face_speed, hllc, rusanov
+from sohx.schemes.fluxes import Flux, hllc, rusanov
 from sohx.schemes.predictor import halfway, limited_slopes
+from sohx.schemes.walls import wall_forces
 from sohx.stencils.calculus import across
 from sohx.stencils.notation import ahead, behind, cached, stored, xp
-from sohx.stencils.parts import Value, Vector, dot, unit
+from sohx.stencils.parts import Value, unit
 
 _STRONG_JUMP = 0.2  # of the density across two cells, over its sum on both sides
 
@@ -59,27 +60,6 @@ def shock_along(rho: Value, axis: int, given: Given) -> Value:
     one, other = behind(pair, 1 - axis), ahead(pair, 1 - axis)
     contrast = (other - one) / (other + one + given.physics.resting)
     return xp.minimum((contrast * contrast) * (1 / _STRONG_JUMP**2), 1.0)
-
-
-def wall_forces(state: Primitive, given: Given) -> tuple[Vector, Vector]:
-    """The momentum that the walls in a cut cell take, per volume and time: by the pressure, and by drag.
-
-    The drag is the Rusanov flux against a mirror image, along the wall's true normal, so a staircase slips.
-    """
-    cells, physics, (rho, u, _) = given.cells, given.physics, state
-    pressure, sound_squared = physics.explicit_pressure(rho)
-    wall = cells.vector(lambda axis: cells.per_length(-across(cells.aperture[axis], axis), axis))
-    facing = wall * min(cells.spacing)
-    towards = dot(facing, u) * (1 / xp.sqrt(dot(facing, facing) + 1e-30))
-    reflected = rho * towards * (physics.c * towards + face_speed(towards, sound_squared, physics))
-
-    def drag(axis: int) -> Value:
-        # Walls on both sides leave no net normal.
-        shut = cells.aperture[axis] + ahead(cells.aperture[axis], axis) <= 0
-        squeezed = rho * u[axis] * face_speed(u[axis], sound_squared, physics) * (2 / cells.spacing[axis])
-        return xp.where(shut, squeezed, wall[axis] * reflected)
-
-    return wall * pressure, cells.vector(drag)
 
 
 def _not_negative(state: Primitive) -> Primitive:
