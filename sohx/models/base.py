@@ -51,7 +51,11 @@ class Model(Declared):
         return fluid.velocity
 
     def splitting_correction(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector | None:
-        """What to add to the transported velocity so that a stiff `relax` keeps second order, if anything."""
+        """What to add to the transported velocity so that a stiff `relax` keeps second order, if anything.
+
+        `fluid.previous` is the velocity that the transport started from. The answer is weighted by the
+        density at the start over its mean in the step, which is about 1 in a smooth flow.
+        """
         return None
 
     def soon_speed(self, cell: Cell, fluid: Fluid, axis: int) -> Value:

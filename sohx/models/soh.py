@@ -60,14 +60,13 @@ class SOH(Steered):
         return xp.where(square < _CANCELLED, fallback, u * (1 / xp.sqrt(square)))
 
     def splitting_correction(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
-        # Normalising removes the growth along Ω in the final direction. Taking half of it out beforehand, in
-        # the starting direction, centres that in time.
+        """The trapezoidal rule for the force that holds |Ω| at 1.
+
+        Normalising takes back all that the step added along Ω, in the new direction, which is backward Euler.
+        Taking half of it back beforehand, in the old direction, centres that force in time.
+        """
         u, old = fluid.velocity, fluid.previous
-        stiff = (1 - unrelaxed(xp, dt, self.beta)) ** 2
-        # A shock turns Ω far in one step, and its jump would then depend on dt. The share that grows with the
-        # turn is fitted to the limit dt → 0; where the flow is smooth it is of higher order.
-        share = 0.5 + 1.5 * abs(u.x * old.y - u.y * old.x)
-        return old * xp.clip((-share * stiff) * dot(u - old, old), -0.25, 0.25)
+        return old * (-_early_share(dt, self.beta) * dot(u - old, old))
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -98,3 +97,15 @@ class SOH(Steered):
 
     def output(self, name: str, state: State) -> np.ndarray:
         return state.read(0) if name == "rho" else state.read_per_mass(1 if name == "omega_x" else 2)
+
+
+def _early_share(dt: Value, beta: float) -> Value:
+    """½ for a fast relaxation, and (dt/β)²/3 for a slow one, with which Strang's splitting needs no help.
+
+    With x = dt/β, a steady force g along Ω keeps |Ω| at 1 + gβ/2, and the step turns Ω as at a length of
+    1 + (1 − share) g dt / (1 − e^(−2x)). That should be the same, plus g dt/2 for the turn within the step,
+    so share = (1 − tanh(x)/x) / (1 + tanh x). This is the quotient of quadratics that has the same limit and
+    leading terms for small and large x. It is within 8% of that, and free of cancellation.
+    """
+    slowness = beta / dt
+    return 1 / (2 + slowness * (2 + 3 * slowness))

@@ -4,6 +4,7 @@ from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Stepped
 from sohx.schemes.fluxes import Flux, hllc, rusanov
 from sohx.schemes.predictor import halfway, limited_slopes
+from sohx.schemes.splitting import half_relaxed
 from sohx.schemes.walls import wall_forces
 from sohx.stencils.calculus import across
 from sohx.stencils.notation import ahead, behind, cached, stored, xp
@@ -29,7 +30,8 @@ def transport(old: Conserved, given: Given, foreseen_kick: Value = 0.0) -> Stepp
         Flux(*stored(*face_flux(behind(upper, axis), lower, axis, old.rho, given)))
         for axis, (lower, upper) in enumerate(faces)
     ]
-    moved = old - given.travel * cells.face_div([flux.advected for flux in fluxes])
+    start = half_relaxed(old, given) if given.order == 2 else old
+    moved = start - given.travel * cells.face_div([flux.advected for flux in fluxes])
 
     midway = 0.5 * (old.rho + moved.rho)
     pressure_gradient = cells.vector(lambda axis: cells.per_length(across(fluxes[axis].pressure, axis), axis))

@@ -134,9 +134,9 @@ def soh_shocks(docs: Path) -> list[str]:
         angle.plot(profile.x, profile.theta, **style)
         off = abs(shock.speed / shocks.PAPER_SPEED - 1)
         shock_rows.append([scheme, f"{shock.speed:.3f}", f"{off:.1%}", f"{shock.ripple:.2f}"])
-        plateau = shocks.plateau(profile)
-        worst = max(abs(plateau[name] / value - 1) for name, value in shocks.LINEAR_PLATEAU.items())
-        linear_rows.append([scheme, *(f"{value:.3f}" for value in plateau.values()), f"{worst:.1%}"])
+        linear_rows.append([scheme, *_plateau_cells(shocks.plateau(profile), shocks.LINEAR_PLATEAU)])
+    short_steps = shocks.plateau(shocks.linear_riemann(SECOND, cfl=0.1))
+    linear_rows.append([f"{SECOND}, `cfl=0.1`", *_plateau_cells(short_steps, shocks.LINEAR_PLATEAU)])
     near_jam.set(xlim=(0, 0.3), xlabel="x", ylabel="q_x", title="the paper's shock, t = 0.12")
     near_jam.legend(fontsize="small")
     density.set(xlabel="x", ylabel="ρ", title="linear pressure, t = 2")
@@ -148,15 +148,43 @@ def soh_shocks(docs: Path) -> list[str]:
         "total variation of q_x beyond its jump, averaged from t = 0.04 to 0.12. Targets: within 5% of the "
         f"paper's {shocks.PAPER_SPEED}, with at most half the ripple of `degond-hua`.",
         table(["Scheme", "Speed", "Off by", "Ripple"], shock_rows),
+        *_kinetic_shocks(),
         "For p = ρ, c = 0.59669, λ = 3.19453 and (ρ, θ) = (1, 0.314) | (2, 1.54), Motsch's Fortran code "
-        "gives ρ = {rho} and θ = {theta} on 5 < x < 5.2 at t = 2, with dx = 0.005. Target: 1% "
-        "for the default scheme. This is not an independent check of order 2: one factor in its relaxation "
-        "step was fitted, on this problem, to bring the jump at the default step near its limit for dt → 0. "
-        "Order 1 has no such term, and needs a smaller `cfl` to come as close.".format(
-            **shocks.LINEAR_PLATEAU
-        ),
+        "gives ρ = {rho} and θ = {theta} on 5 < x < 5.2 at t = 2, with dx = 0.005. That is the answer of "
+        "another scheme, whose jump depends on its own viscosity and step, so it is a comparison and no "
+        "exact value. Target: 2% for the default scheme.".format(**shocks.LINEAR_PLATEAU),
         table(["Scheme", "ρ", "θ", "Off by"], linear_rows),
         picture(figure, docs, "shocks", "Shock profiles of the three schemes"),
+    ]
+
+
+def _plateau_cells(found: dict[str, float], wanted: dict[str, float]) -> list[str]:
+    return [*(f"{value:.3f}" for value in found.values()), f"{shocks.off_by(found, wanted):.1%}"]
+
+
+def _kinetic_shocks() -> list[str]:
+    runs: list[tuple[str, int, float | None]] = [(scheme, 2000, None) for scheme in SCHEMES]
+    runs += [(SECOND, cells, None) for cells in (500, 8000)]
+    runs += [(SECOND, 2000, cfl) for cfl in (1, 0.35, 0.1, 0.02)]
+    rows, wanted, header, jumps = [], ["kinetic equation", "", ""], ["Scheme", "Cells", "`cfl`"], []
+    for scheme, cells, cfl in runs:
+        rows.append([scheme, f"{cells:,}", str(cfl or "default")])
+        for problem in shocks.KINETIC:
+            rows[-1] += _plateau_cells(
+                shocks.kinetic_plateau(problem, scheme, cells, cfl=cfl), problem.plateau
+            )
+    for problem in shocks.KINETIC:
+        header += [f"d = {problem.noise:g}: ρ", "θ", "Off by"]
+        wanted += [*(f"{value:.3f}" for value in problem.plateau.values()), ""]
+        jumps.append(f"{problem.left} | {problem.right} for d = {problem.noise:g}")
+    return [
+        "What decides a shock is the Vicsek model that SOH is the limit of. Its kinetic equation, solved "
+        "spectrally with a mean free time of 0.01, gives the first row: ρ and θ at x = 0.7 and t = 3, from a "
+        f"jump at x = 0 in (ρ, θ) of {' and '.join(jumps)}. The runs are of `SOH.from_noise(d)` on |x| < 4, "
+        "and nothing in the schemes is fitted to these figures. A shock is a few cells wide on any grid, so "
+        "finer cells do not change its jump, but shorter steps do, up to a limit. Target: 1.5% for the "
+        "default scheme.",
+        table(header, [wanted, *rows]),
     ]
 
 

@@ -25,7 +25,15 @@ def test_the_papers_shock_has_half_the_ripple_at_most(scheme):
 
 
 def test_the_linear_pressure_riemann_problem():
-    assert shocks.plateau(shocks.linear_riemann(SECOND)) == pytest.approx(shocks.LINEAR_PLATEAU, rel=0.01)
+    assert shocks.plateau(shocks.linear_riemann(SECOND)) == pytest.approx(shocks.LINEAR_PLATEAU, rel=0.02)
+
+
+@pytest.mark.parametrize("problem", shocks.KINETIC, ids=lambda problem: f"d={problem.noise}")
+@pytest.mark.parametrize(("cells", "cfl"), [(500, None), (2000, None), (500, 1), (500, 0.05)])
+def test_shocks_are_those_of_the_kinetic_equation(problem, cells, cfl):
+    assert shocks.kinetic_plateau(problem, SECOND, cells, cfl=cfl) == pytest.approx(
+        problem.plateau, rel=0.015
+    )
 
 
 @both_orders
