@@ -9,7 +9,7 @@ arithmetic and `cell.xp`, and must not branch on values, as they run on whole ar
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -61,6 +61,14 @@ class Model(Declared):
     def soon_speed(self, cell: Cell, fluid: Fluid, axis: int) -> Value:
         """A bound on |u| along an axis over the next step, which sets its length."""
         return abs(fluid.velocity[axis])
+
+    def conserves(self) -> Collection[str]:
+        """Which of "mass", "momentum", "energy" (which may fall) and the carried quantities a run watches.
+
+        Answer for a closed box, and for the sources of this class. What the sides, `force` and `potential`
+        undo is left out for you, and so is whatever a source that a subclass adds might undo.
+        """
+        return {"mass", "momentum", "energy", *self.carried}
 
     def bind(self, domain: Domain, state: State) -> Binding:
         """This model on one grid. Override to give it fields, sources or outputs of its own. Collective."""

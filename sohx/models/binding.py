@@ -40,6 +40,10 @@ class Binding:
     def after_step(self, time: float, dt: float) -> None:
         """Act on the step from `time` that was just accepted. Refill the state's ghosts if it is changed."""
 
+    def mass_gained(self) -> np.ndarray:
+        """By group, the mass that `before_step` and `after_step` have added so far, less what they took."""
+        return np.zeros(len(self.state.groups))
+
     def variables(self) -> dict[str, Variable]:
         """Further output."""
         return {}

@@ -14,7 +14,7 @@ from sohx.models.binding import Binding
 from sohx.models.state import Fluid, State, Vector
 from sohx.space.domain import Domain
 from sohx.stencils.kernels import Cell
-from sohx.stencils.storage import X, Y
+from sohx.stencils.storage import Field, X, Y
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,23 @@ class ExteriorForce(Binding):
         self.fields = [domain.constant(total[axis], axis) for axis in (X, Y)]
         # From rest, the force alone must not carry anything across a cell in one step.
         self.least_speed = math.sqrt(max(domain.ranks.allgather(abs(total).max())) * min(domain.spacing))
+        self.pushed_axes = {axis for axis in (X, Y) if any(domain.ranks.allgather(total[axis].any()))}
+        ends = domain.ranks.allgather([given["force"].min(axis=(1, 2)), given["force"].max(axis=(1, 2))])
+        self._uniform_force = ends[0][0] if (np.array(ends) == ends[0][0]).all() else None
+
+    def potential(self) -> Field | None:
+        """That of the whole acceleration, from 0 at its lowest; None unless it surely has one. Collective."""
+        domain, force = self.domain, self._uniform_force
+        if force is None or any(
+            axis not in domain.axes or domain.periodic[axis] for axis in self.pushed_axes
+        ):
+            return None
+        values = -force[X] * domain.grid.x_centres - force[Y] * domain.grid.y_centres[domain.rows, None]
+        with domain.ranks.together():
+            if self.model.potential is not None:
+                values = values + domain.points.sample("potential", self.model.potential)
+            lowest = values.min(where=domain.grid.open_volume(domain.rows) > 0, initial=math.inf)
+        return domain.constant(values - min(domain.ranks.allgather(lowest)))
 
     def acceleration(self, cell: Cell, fluid: Fluid) -> Vector:
         return Vector(cell[self.fields[X]], cell[self.fields[Y]])

@@ -73,6 +73,9 @@ class PedestrianBinding(Binding):
         self._steering.perceive(dt)
         self._records.advance(self._time, dt)
 
+    def mass_gained(self) -> np.ndarray:
+        return self._turnover.entered - self._turnover.exited
+
     def variables(self) -> dict[str, Variable]:
         return {name: v for name, v in VARIABLES.items() if self.model.lines or "line" not in v.dims}
 

@@ -1,6 +1,6 @@
 """The pedestrian model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,9 @@ class Pedestrians(Parameters):
             return given
         self.require_people()
         return {**given, "rho": survey(self, domain.grid).start}
+
+    def conserves(self) -> Collection[str]:
+        return {"mass"}
 
     def bind(self, domain: Domain, state: State) -> Binding:
         return PedestrianBinding(self, domain, state)

@@ -21,6 +21,7 @@ from sohx.simulation.initial import inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.stepping import Clock, Stepper
+from sohx.simulation.watch import Watch
 from sohx.space.domain import Domain
 from sohx.space.grid import Grid
 from sohx.stencils.storage import Field
@@ -74,6 +75,7 @@ class Simulation:
         self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
         self._integrator.start()
         self._stepper = Stepper(self._integrator, options.dt, options.cfl)
+        self._watch = Watch(self._binding, options.tolerance)
         self._settings: dict[str, Any] = {
             "model": {"name": getattr(model, "name", type(model).__name__), **self._binding.settings()},
             "grid": settings.grid_settings(domain, self._state),
@@ -119,6 +121,7 @@ class Simulation:
         """Take one step. It never passes `until`, and calling again and again lands on it exactly."""
         if until is not None:
             until = number("until", until, at_least=self.time * (1 - 1e-13))
+        self._watch.begin(self._stepper.clock)
         try:
             self._stepper.step(until)
         except RunError as error:
@@ -127,6 +130,7 @@ class Simulation:
                 symptom, _, _ = str(error).partition(" To go on")  # a smaller step would not help
                 raise RunError(f"{cause} It showed {symptom}") from error
             raise
+        self._watch.after_step(self._stepper.clock, until)
 
     def run(
         self,
@@ -142,6 +146,7 @@ class Simulation:
         """
         from sohx.simulation.loop import run
 
+        self._watch.end = t_end
         return run(self, t_end, every, output, **options)
 
     def variables(self) -> dict[str, Variable]:
@@ -191,6 +196,7 @@ class Simulation:
                 raise InputError(
                     f"the checkpoint does not fit this simulation: {name!r} is missing or misshapen"
                 )
+        self._watch.begin(self._stepper.clock)
         for name, field in fields.items():
             self.backend.write(field, saved[name])
         counters = {name: type(value)(saved[name]) for name, value in self._counters().items()}
@@ -199,6 +205,7 @@ class Simulation:
         self._stepper.clock, integrator.speeds = Clock(**counters), np.array(saved["speeds"])
         integrator.refill()
         self._binding.restore(saved)
+        self._watch.begin_again(self._stepper.clock)
 
     def settings(self) -> dict[str, Any]:
         """Everything that determines the result, as JSON data."""

@@ -1,0 +1,98 @@
+"""What a run must conserve: the model's word, less what its later sources, forces and sides undo."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sohx.errors import InputError
+from sohx.models.base import Model
+from sohx.models.binding import Binding
+from sohx.models.forces import ExteriorForce
+from sohx.pressure import Pressure, Value
+from sohx.stencils.storage import Field, X, Y
+
+_THINNEST = 1e-300  # keeps ρ log ρ at 0 in an empty cell
+
+
+@dataclass(frozen=True)
+class Laws:
+    """What holds in one run."""
+
+    mass: bool
+    drains: bool  # outflow sides let mass out, so it is known only not to grow
+    carried: tuple[str, ...]
+    momentum: tuple[int, ...]  # the axes along which it is conserved
+    energy: bool
+    potential: Field | None  # per unit mass, and 0 at its lowest
+    certain: bool  # whether the model is sohx's own, or has made its declaration itself
+
+
+def laws_of(binding: Binding) -> Laws:
+    """Collective."""
+    model, domain, names = binding.model, binding.domain, _declared(binding)
+    drains = bool(domain.sides_of_kind("outflow"))
+    if domain.sides_of_kind("open", "inflow"):
+        names = set()
+    elif drains:
+        names &= {"mass"}
+    # Walls push back along their normals.
+    walled = {X, Y} if domain.grid.is_cut else {axis for axis in domain.axes if not domain.periodic[axis]}
+    pushed, potential = set(), None
+    if isinstance(binding, ExteriorForce):
+        pushed = binding.pushed_axes
+        if "energy" in names and (potential := binding.potential()) is None:
+            names.remove("energy")
+    return Laws(
+        mass="mass" in names,
+        drains=drains,
+        carried=tuple(name for name in model.carried if name in names),
+        momentum=tuple(sorted({X, Y} - walled - pushed)) if "momentum" in names else (),
+        energy="energy" in names,
+        potential=potential,
+        certain=type(model).__module__.startswith("sohx.") or _owner(model, "conserves") is type(model),
+    )
+
+
+def _declared(binding: Binding) -> set[str]:
+    """A declaration speaks only for the sources that its class knows, not for those that a subclass adds."""
+    model = binding.model
+    declared, known = model.conserves(), ("mass", "momentum", "energy", *model.carried)
+    if not isinstance(declared, set | frozenset | tuple | list) or any(
+        name not in known for name in declared
+    ):
+        raise InputError(
+            f"{type(model).__name__}.conserves() must return a set of names among "
+            f"{', '.join(map(repr, known))}, not {declared!r:.60}"
+        )
+    names, declarer = set(declared), _owner(model, "conserves")
+
+    def model_adds(*methods: str) -> bool:
+        return not all(issubclass(declarer, _owner(model, method)) for method in methods)
+
+    def binding_adds(*methods: str) -> bool:
+        return model_adds("bind") and any(_owner(binding, m) not in (Binding, ExteriorForce) for m in methods)
+
+    if binding_adds("before_step", "after_step"):
+        return set()
+    if model_adds("relax", "splitting_correction") or binding_adds("relax", "acceleration"):
+        names -= {"momentum", "energy"}
+    if declarer is Model and len(binding.state.groups) > 1 and not model.shares_by_density():
+        names -= {"momentum", "energy"}
+    if model.coefficients()[0] != 1 or type(model.pressure) is not Pressure:
+        names -= {"energy"}  # the formula for it would not be this model's
+    return names
+
+
+def _owner(thing: object, method: str) -> type:
+    """The class in which a method is written."""
+    return next(cls for cls in type(thing).__mro__ if method in vars(cls))
+
+
+def pressure_and_energy(xp: Any, law: Pressure, rho: Value) -> tuple[Value, Value]:
+    """p, and the internal energy per volume, ρ ∫ p/ρ² dρ."""
+    room = 1 - rho / law.rho_max if law.epsilon else 1.0
+    crowding = rho / room
+    singular, background = law.epsilon * crowding**law.gamma, law.kappa * rho**law.gamma
+    if law.gamma == 1:
+        logs = law.epsilon * xp.log(crowding + _THINNEST) + law.kappa * xp.log(rho + _THINNEST)
+        return singular + background, rho * logs
+    return singular + background, (room * singular + background) / (law.gamma - 1)
