@@ -108,8 +108,9 @@ def _streams(backend: Backend) -> Measurement:
 
 def _mass(backend: Backend) -> Measurement:
     simulation = _pen(backend)
-    start = simulation.frame()["rho"].sum()
-    return "relative change is", float(abs(_stepped(simulation, 50)["rho"].sum() / start - 1)), 1e-12
+    share = simulation.static()["open_fraction"]
+    start, end = ((share * frame["rho"]).sum() for frame in (simulation.frame(), _stepped(simulation, 50)))
+    return "relative change is", float(abs(end / start - 1)), 1e-12
 
 
 def _unit_speed(backend: Backend) -> Measurement:

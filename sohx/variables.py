@@ -12,3 +12,6 @@ class Variable:
     units: str = "1"
     dtype: str | None = None  # None: the precision of the run
     static: bool = False
+
+
+OPEN_FRACTION = Variable(("y", "x"), "open fraction of the cell", static=True)

@@ -18,7 +18,7 @@ from sohx.inputs.limits import require_memory
 from sohx.keys import Declared, key, keys_of
 from sohx.keys.kinds import PAIR
 from sohx.machine.ranks import world
-from sohx.space.grid import SIDES, Grid, Inflow
+from sohx.space.grid import SIDES, AtCentres, Grid, Inflow
 
 _GEOMETRY = ("nx", "ny", "x", "y")
 # No run takes less. `Simulation` knows the true figure, but shapes are checked on the grid before that.
@@ -93,7 +93,13 @@ def _obstacles(value: Any, scope: Scope) -> Any:
         with faults.gather():
             masks.append(_obstacle(where, {"file": item} if isinstance(item, str) else item, scope))
     faults.raise_any()
-    return (lambda x, y: np.logical_or.reduce([mask(x, y) for mask in masks])) if masks else None
+
+    def union(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.logical_or.reduce([mask(x, y) for mask in masks])
+
+    if not masks:
+        return None
+    return AtCentres(union) if all(isinstance(mask, AtCentres) for mask in masks) else union
 
 
 def _obstacle(where: str, value: Any, scope: Scope) -> Mask:
@@ -105,4 +111,4 @@ def _obstacle(where: str, value: Any, scope: Scope) -> Mask:
     threshold = read_part(where, Thresholded, table).threshold
     reading = {name: table[name] for name in ONE_FIELD_KEYS if name in table}
     field = build_single_field(where, reading, scope, "obstacle")
-    return invert_if_asked(where, table, lambda x, y: field(x, y) > threshold)
+    return AtCentres(invert_if_asked(where, table, lambda x, y: field(x, y) > threshold))

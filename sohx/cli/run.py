@@ -27,6 +27,7 @@ def execute(args: argparse.Namespace) -> int:
     from sohx.cli.summary import describe_problem, describe_results
     from sohx.machine.ranks import world
     from sohx.simulation.loop import rehearse
+    from sohx.simulation.resuming import match_geometry
 
     started, ranks = time.perf_counter(), world()
     with ranks.together():
@@ -41,6 +42,7 @@ def execute(args: argparse.Namespace) -> int:
         for remark in case.remarks():
             say(f"  {remark}")
     if args.dry_run:
+        match_geometry(simulation, **keywords)
         rehearse(simulation, **keywords)
         return 0
     dataset = simulation.run(**keywords)

@@ -31,6 +31,7 @@ class Model(Declared):
     grouped: ClassVar[bool] = False  # whether fields have a leading group axis
     carried: ClassVar[Mapping[str, str]] = {}  # name and description of each quantity that rides on the mass
     units: ClassVar[Mapping[str, str]] = {}  # of length, time and each variable; "1" where absent
+    whole_cells: ClassVar[bool] = False  # whether `Grid.obstacles` never cut cells, even if a function
     pressure: Pressure = Pressure()
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from sohx.schemes.base import Given, Stepped
 from sohx.schemes.fluxes import Flux, hllc, rusanov
 from sohx.schemes.predictor import halfway, limited_slopes
 from sohx.schemes.splitting import half_relaxed
-from sohx.schemes.walls import wall_forces
+from sohx.schemes.walls import drained, wall_forces
 from sohx.stencils.calculus import across
 from sohx.stencils.notation import ahead, behind, cached, stored, xp
 from sohx.stencils.parts import Value, unit
@@ -19,12 +19,13 @@ def transport(old: Conserved, given: Given, foreseen_kick: Value = 0.0) -> Stepp
     `foreseen_kick` is what p₁ adds to the velocity in half a step, as far as that is known before the solve.
     """
     cells, physics = given.cells, given.physics
-    centre = stored(physics.primitive(old))
+    centre = physics.primitive(old)
+    centre = stored(centre if given.order == 2 else drained(centre, given))
     faces = [(centre, centre) for _ in cells.axes]
     if given.order == 2:
         slopes = [cached(limited_slopes(centre, axis, cells)) for axis in cells.axes]
         # A source need not be symmetric about a wall, but the states at its two sides must be.
-        centre = given.sides.mirrored(halfway(centre, slopes, foreseen_kick, given))
+        centre = given.sides.mirrored(drained(halfway(centre, slopes, foreseen_kick, given), given))
         faces = [(_not_negative(centre - slope), _not_negative(centre + slope)) for slope in slopes]
     fluxes = [
         Flux(*stored(*face_flux(behind(upper, axis), lower, axis, old.rho, given)))

@@ -3,19 +3,31 @@
 from sohx.models.state import Primitive
 from sohx.schemes.base import Given
 from sohx.schemes.fluxes import face_speed
-from sohx.stencils.calculus import across
 from sohx.stencils.notation import ahead, xp
 from sohx.stencils.parts import Value, Vector, dot
+
+
+def drained(state: Primitive, given: Given) -> Primitive:
+    """The state after the flow away from the wall has thinned a partly open cell for half a step, implicitly.
+
+    A step lets a flow along the wall take at most what the cell holds. A flow away from it takes
+    dt/2 · `away` more of what the faces see, so with this density they never overdraw the cell.
+    """
+    cells = given.cells
+    if not cells.has_slivers:
+        return state
+    away = xp.where(cells.volume < 1, xp.maximum(-dot(cells.wall, state.u), 0.0), 0.0)
+    return state._replace(rho=state.rho / (1 + (0.5 * given.travel) * away))
 
 
 def wall_forces(state: Primitive, given: Given) -> tuple[Vector, Vector]:
     """The momentum that the walls in a cut cell take, per volume and time: by the pressure, and by drag.
 
-    The drag is the Rusanov flux against a mirror image, along the wall's true normal, so a staircase slips.
+    The drag is the Rusanov flux against a mirror image. Both act along the wall's normal, so a flow slips.
     """
     cells, physics, (rho, u, _) = given.cells, given.physics, state
     pressure, sound_squared = physics.explicit_pressure(rho)
-    wall = cells.vector(lambda axis: cells.per_length(-across(cells.aperture[axis], axis), axis))
+    wall = cells.wall
     facing = wall * min(cells.spacing)
     towards = dot(facing, u) * (1 / xp.sqrt(dot(facing, facing) + 1e-30))
     reflected = rho * towards * (physics.c * towards + face_speed(towards, sound_squared, physics))

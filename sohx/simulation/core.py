@@ -25,7 +25,7 @@ from sohx.simulation.watch import Watch
 from sohx.space.domain import Domain
 from sohx.space.grid import Grid
 from sohx.stencils.storage import Field
-from sohx.variables import Variable
+from sohx.variables import OPEN_FRACTION, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,7 +66,14 @@ class Simulation:
         with self.ranks.together():
             self.backend = get_backend(backend)
             require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)
-        self._domain = domain = Domain(grid, self.backend, self.ranks, self.dtype)
+        self._set_up(initial, whole_cells=model.whole_cells)
+
+    def _set_up(self, initial: Any, *, whole_cells: bool) -> None:
+        model, options = self.model, self._options
+        self._domain = domain = Domain(
+            self.grid, self.backend, self.ranks, self.dtype, whole_cells=whole_cells
+        )
+        self._initial = initial if domain.follows_outlines else None  # for `use_whole_cells`
         self.rows = domain.rows
         self._state, start = self._initial_state(initial)
         self._binding = model.bind(domain, self._state)
@@ -95,6 +102,11 @@ class Simulation:
                 self.backend.write(field, quantity[group])
         self.backend.program(state.fill())()
         return state, domain.fingerprint(*values)
+
+    def use_whole_cells(self) -> None:
+        """Start again with obstacles on whole cells, as stores without the setting `cut_cells` have them."""
+        if self._domain.follows_outlines:
+            self._set_up(self._initial, whole_cells=True)
 
     def __repr__(self) -> str:
         name, cells = self._settings["model"]["name"], f"{self.grid.nx} × {self.grid.ny} cells"
@@ -145,7 +157,9 @@ class Simulation:
         `storage_options` and `attrs`.
         """
         from sohx.simulation.loop import run
+        from sohx.simulation.resuming import match_geometry
 
+        match_geometry(self, output, **options)
         self._watch.end = t_end
         return run(self, t_end, every, output, **options)
 
@@ -157,8 +171,8 @@ class Simulation:
         found["dt"] = Variable((), "length of the last step", self.time_units, "float64")
         if self.grid.is_cut:
             found["obstacle"] = Variable(("y", "x"), "cell inside an obstacle", dtype="bool", static=True)
-        if self.grid.porosity is not None:
-            found["open_fraction"] = Variable(("y", "x"), "open fraction of the cell", static=True)
+        if self._domain.volume is not None:
+            found["open_fraction"] = OPEN_FRACTION
         return found | self._binding.variables()
 
     def coordinates(self) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
@@ -235,9 +249,10 @@ class Simulation:
                 found[name] = values if self.model.grouped else values[0]
             elif name == "pressure":
                 found[name] = self._integrator.total_pressure()
-            elif name in ("obstacle", "open_fraction"):
-                volume = self.grid.open_volume(self.rows)
-                found[name] = volume == 0 if name == "obstacle" else volume.astype(self.dtype)
+            elif name == "obstacle":
+                found[name] = np.array(self._domain.solid)
+            elif name == "open_fraction":
+                found[name] = self._domain.open_fractions()
             else:
                 found[name] = np.array(counters["last_dt" if name == "dt" else name])
         return {name: found[name] for name in names}

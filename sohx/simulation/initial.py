@@ -16,8 +16,11 @@ from sohx.space.sampling import Points
 def initial_values(model: Model, domain: Domain, initial: Any) -> list[np.ndarray]:
     """The conserved quantities in this rank's rows, each as (group, y, x)."""
     given = model.initial_fields(domain, _as_mapping(model, initial))
-    solid = domain.grid.open_volume(domain.rows) == 0 if domain.grid.is_cut else None
-    return _conserved(model, "initial", given, domain.points, domain.dtype, solid)
+    if domain.covered is None:
+        return _conserved(model, "initial", given, domain.points, domain.dtype, domain.solid)
+    around = _sampled(model, "initial", given, domain.grid.points(domain.covered.rows))
+    fields = domain.covered.filled(around)
+    return _checked(model, "initial", fields, domain.points, domain.dtype, None)
 
 
 def check_initial(model: Model, grid: Grid, initial: Any) -> None:
@@ -59,6 +62,10 @@ def _conserved(
     dtype: np.dtype,
     solid: np.ndarray | None,
 ) -> list[np.ndarray]:
+    return _checked(model, label, _sampled(model, label, given, points), points, dtype, solid)
+
+
+def _sampled(model: Model, label: str, given: Mapping[str, Any], points: Points) -> dict[str, np.ndarray]:
     for name in given:
         if name not in model.input_names:
             raise InputError(
@@ -74,6 +81,18 @@ def _conserved(
         if model.grouped and len(values) not in (1, groups):
             raise InputError(f"{label}.{name} has {len(values)} groups, but another field has {groups}")
         fields[name] = np.broadcast_to(values, (groups, *points.shape))
+    return fields
+
+
+def _checked(
+    model: Model,
+    label: str,
+    fields: Mapping[str, np.ndarray],
+    points: Points,
+    dtype: np.dtype,
+    solid: np.ndarray | None,
+) -> list[np.ndarray]:
+    groups = len(fields["rho"])
     if solid is not None:
         fields = {name: np.where(solid, 0.0, values) for name, values in fields.items()}
 

@@ -11,6 +11,13 @@ from sohx.space.domain import Domain
 from sohx.space.grid import SIDES
 from sohx.space.sampling import digest, row_digests
 
+_MARK = "cut_cells"
+
+
+def has_cut_cells(settings: Mapping[str, Any]) -> bool:
+    """Whether the outlines of a run's obstacles cut its cells."""
+    return _MARK in settings.get("grid", {})
+
 
 def grid_settings(domain: Domain, state: State) -> dict[str, Any]:
     grid = domain.grid
@@ -24,6 +31,8 @@ def grid_settings(domain: Domain, state: State) -> dict[str, Any]:
     if domain.apertures is not None:
         faces = [domain.backend.read(field) for field in domain.apertures]
         settings["obstacles"] = domain.fingerprint(grid.open_volume(domain.rows), *faces)
+    if domain.follows_outlines:
+        settings[_MARK] = True
     return settings
 
 

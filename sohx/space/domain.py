@@ -8,9 +8,11 @@ import numpy as np
 from sohx.backends import Backend
 from sohx.errors import InputError
 from sohx.machine.ranks import Ranks
+from sohx.space.covered import Covered
+from sohx.space.cutting import RIM, Window
 from sohx.space.grid import SIDES, Grid
 from sohx.space.sampling import Points, digest, row_digests
-from sohx.space.slab import Edge, Edges, Slab, folded
+from sohx.space.slab import Edge, Edges, Slab
 from sohx.stencils.calculus import Cells
 from sohx.stencils.kernels import Cell, Operation
 from sohx.stencils.notation import read
@@ -36,9 +38,14 @@ def slab_cuts(ny: int, ranks: int) -> list[int]:
 
 
 class Domain(Slab):
-    """On a cut grid, `apertures[axis]` is the open fraction of each cell's lower face; otherwise None."""
+    """On a cut grid, `apertures[axis]` is the open fraction of each cell's lower face; otherwise None.
 
-    def __init__(self, grid: Grid, backend: Backend, ranks: Ranks, dtype: np.dtype) -> None:
+    With `whole_cells`, an obstacle takes the cells whose centres it holds, even if it has an outline.
+    """
+
+    def __init__(
+        self, grid: Grid, backend: Backend, ranks: Ranks, dtype: np.dtype, *, whole_cells: bool = False
+    ) -> None:
         periodic = [grid.kind(low) == "periodic" for low, _ in SIDES[: 2 if grid.ny > 1 else 1]]
         super().__init__(backend, ranks, dtype, grid.nx, slab_cuts(grid.ny, ranks.size), periodic)
         self.grid = grid
@@ -47,6 +54,9 @@ class Domain(Slab):
         self.kinds = [[grid.kind(side) for side in SIDES[axis]] for axis in self.axes]
         self.volume: Field | None = None
         self.apertures: tuple[Field, ...] | None = None
+        self.solid: np.ndarray | None = None  # of this rank's cells, those that are not open at all
+        self.covered: Covered | None = None
+        self.follows_outlines = grid.has_outlines and not whole_cells
         if grid.is_cut:
             self._place_geometry()
         self.outflow_signs = {
@@ -56,7 +66,8 @@ class Domain(Slab):
     def cells(self, cell: Cell) -> Cells:
         """The grid as a formula sees it."""
         aperture = Vector(*(*(self.apertures or ()), 1.0, 1.0)[:2])
-        return Cells(self.spacing, read(cell, aperture), read(cell, self.volume or 1.0), self.grid.is_cut)
+        volume, has_slivers = read(cell, self.volume or 1.0), self.covered is not None
+        return Cells(self.spacing, read(cell, aperture), volume, self.grid.is_cut, has_slivers)
 
     def edges(
         self, component: int | None = None, *, inflow: Mapping[str, np.ndarray] | None = None, **others: Any
@@ -120,18 +131,25 @@ class Domain(Slab):
         """The open fraction of a cell. Nothing enters a solid one, so it may as well count as 1."""
         return 1.0 if self.volume is None else cell[self.volume]
 
+    def open_fractions(self) -> np.ndarray:
+        """The share of each of this rank's cells that holds mass."""
+        volume = (
+            np.ones(self.points.shape, self.dtype) if self.volume is None else self.backend.read(self.volume)
+        )
+        return volume if self.solid is None else volume * ~self.solid
+
     def padded(self, values: np.ndarray) -> Field:
         """A field from values that include all ghost cells."""
         field = self.field()
         self.backend.write(field, values, self.region(GHOSTS))
         return field
 
-    def padded_indices(self, axis: int, extra: int = 0) -> np.ndarray:
-        """The global indices of this rank's columns or rows, ghosts included, and `extra` before them."""
+    def padded_indices(self, axis: int) -> np.ndarray:
+        """The global indices of this rank's columns or rows, ghosts included."""
         if axis not in self.axes:
             return np.arange(1)
         start, stop = (0, self.grid.nx) if axis == X else (self.rows.start, self.rows.stop)
-        return np.arange(start - GHOSTS - extra, stop + GHOSTS)
+        return np.arange(start - GHOSTS, stop + GHOSTS)
 
     def _outflow_signs(self, axis: int) -> Field:
         faces, (low, high) = self.padded_indices(axis), (kind == "outflow" for kind in self.kinds[axis])
@@ -139,25 +157,20 @@ class Domain(Slab):
         return self.padded(np.broadcast_to(signs[:, None] if axis else signs, self.region(GHOSTS).shape))
 
     def _place_geometry(self) -> None:
-        grid, periodic = self.grid, (*self.periodic, True)
-        columns, rows = (folded(self.padded_indices(a, 1), self.sizes[a], periodic[a]) for a in (X, Y))
+        # Some rows more than the ghosts, for the cutting itself and for the start of cut cells.
+        extra = RIM + 1 if self.follows_outlines else 1
+        starts, stops = (0, self.rows.start), (self.grid.nx, self.rows.stop)
+        reach = GHOSTS + extra
         with self.ranks.together():
-            wide = grid.open_volume(rows)[:, columns]
-        tall = len(self.axes) - 1
-        volume, below = wide[tall:, 1:], (wide[tall:, :-1], wide[:-1, 1:])
-        apertures = []
-        for axis in self.axes:
-            n, faces = self.sizes[axis], self.padded_indices(axis)
-            aperture = np.minimum(volume, below[axis])
-            if grid.porosity is not None:
-                index = [rows[tall:], columns[1:]]
-                mirrored = np.clip(n - abs(n - abs(faces)), 0, n)
-                index[1 - axis] = faces % n if periodic[axis] else mirrored
-                given = (grid.porosity.x_faces, grid.porosity.y_faces)[axis]
-                aperture = np.minimum(aperture, given[np.ix_(*index)])
-            for face, kind in zip((0, n), self.kinds[axis], strict=True):
-                np.moveaxis(aperture, 1 - axis, 0)[(faces == face) & (kind == "wall")] = 0
-            apertures.append(self.padded(aperture))
-        self.apertures = tuple(apertures)
-        if grid.porosity is not None:
-            self.volume = self.padded(np.where(volume > 0, volume, 1.0))
+            window = Window(self.grid, [np.arange(starts[a] - reach, stops[a] + reach) for a in (X, Y)])
+            openings = window.cut_cells() if self.follows_outlines else window.whole_cells()
+        along_y = extra if Y in self.axes else reach
+        padded, own = np.s_[along_y:-along_y, extra:-extra], np.s_[reach:-reach, reach:-reach]
+        self.apertures = tuple(self.padded(openings.apertures[axis][padded]) for axis in self.axes)
+        self.solid = openings.volume[own] == 0
+        volume = np.where(openings.volume[padded] > 0, openings.volume[padded], 1.0)
+        partly_open = self.follows_outlines and any(self.ranks.allgather(bool((volume < 1).any())))
+        if partly_open or self.grid.porosity is not None:
+            self.volume = self.padded(volume)
+        if partly_open:
+            self.covered = Covered(window, openings, reach)

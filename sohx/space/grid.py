@@ -1,6 +1,6 @@
 """The box, its cells, its sides and its obstacles."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from sohx.arguments import choice, number
 from sohx.errors import InputError
 from sohx.keys import REQUIRED, Declared, Kind, key
 from sohx.keys.kinds import PAIR
-from sohx.space.sampling import Points
+from sohx.space.sampling import Points, at_points
 
 SIDES = (("left", "right"), ("bottom", "top"))  # by axis (x, y), then low and high end
 SIDE_KINDS = ("periodic", "wall", "open", "outflow")
@@ -38,6 +38,16 @@ class Porosity:
     y_faces: np.ndarray
 
 
+@dataclass(frozen=True)
+class AtCentres:
+    """A function for obstacles that is asked only at the cells' centres, and so leaves cells whole."""
+
+    function: Callable[[np.ndarray, np.ndarray], Any]
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> Any:
+        return self.function(x, y)
+
+
 def _extent(name: str, ends: Any) -> tuple[float, float]:
     if not isinstance(ends, list | tuple | np.ndarray) or np.size(ends) != 2:
         raise InputError(f"{name} must be a pair (low, high), not {ends!r}")
@@ -58,7 +68,8 @@ class Grid(Declared):
     """`nx` by `ny` equal cells over the box `x` by `y`. With `ny=1` the problem is one-dimensional.
 
     `boundary` is "periodic", "wall", "open", "outflow" or an `Inflow`, or a dict of them by axis (x, y) or
-    side (left, right, bottom, top). `obstacles` is a boolean (y, x) array or a function of x and y.
+    side (left, right, bottom, top). `obstacles` is a boolean (y, x) array of whole cells, or a function of x
+    and y, whose outline cuts the cells.
     """
 
     nx: int = key(REQUIRED, "The number of cells along x", at_least=1)
@@ -66,7 +77,7 @@ class Grid(Declared):
     x: tuple[float, float] = key((0.0, 1.0), "The ends of the box along x", kind=_EXTENT)
     y: tuple[float, float] = key((0.0, 1.0), "The ends of the box along y", kind=_EXTENT)
     boundary: Any = key("periodic", "What lies beyond all sides, or each axis or side", kind=BOUNDARY)
-    obstacles: Any = key(None, "The cells that nothing enters", kind=_OBSTACLES)
+    obstacles: Any = key(None, "Where nothing enters", kind=_OBSTACLES)
     porosity: Porosity | None = None
 
     def __post_init__(self) -> None:
@@ -108,8 +119,13 @@ class Grid(Declared):
         return self.obstacles is not None or self.porosity is not None
 
     @property
+    def has_outlines(self) -> bool:
+        """Whether the obstacles are known between the cells' centres too, so that they can cut cells."""
+        return callable(self.obstacles) and not isinstance(self.obstacles, AtCentres) and not self.porosity
+
+    @property
     def solid(self) -> np.ndarray | None:
-        """The cells inside obstacles, as a boolean (y, x) array, if the grid has any."""
+        """The cells whose centres are inside obstacles, as a boolean (y, x) array, if the grid has any."""
         return self.open_volume(slice(None)) == 0 if self.is_cut else None
 
     def kind(self, side: str) -> str:
@@ -121,9 +137,13 @@ class Grid(Declared):
         return Points(self.x_centres, self.y_centres, rows, columns)
 
     def open_volume(self, rows: Any) -> np.ndarray:
-        """The open fraction of each cell in some rows."""
+        """The open fraction of each cell in some rows, where obstacles take whole cells."""
         volume = np.ones(self.points(rows).shape) if self.porosity is None else self.porosity.volume[rows]
         return volume * (1.0 if self.obstacles is None else ~self._solid(rows))
+
+    def is_solid(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The obstacles' function at any points."""
+        return at_points("obstacles", self.obstacles, x, y) == 1
 
     def _solid(self, rows: Any) -> np.ndarray:
         mask = self.points(rows).sample("obstacles", self.obstacles)

@@ -73,15 +73,7 @@ class Points:
         return one_row and field.ndim == 2 and field.shape[1] == row
 
     def _call(self, name: str, function: Any, grouped: bool) -> np.ndarray:
-        x, y = np.meshgrid(self.x, self.y)
-        try:
-            result = function(x, y)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"{name} must be a function of the arrays x and y, but raised {type(error).__name__}: {error}"
-            ) from error
+        result = _called(name, function, *np.meshgrid(self.x, self.y))
         return Points(self.x, self.y)._sample(name, result, grouped)
 
     def _by_dimension_name(self, name: str, array: Any, grouped: bool) -> np.ndarray:
@@ -95,6 +87,26 @@ class Points:
             if dim in array.dims and dim in array.coords and array.sizes[dim] == len(centres):
                 array = array.sortby(dim)
         return array.expand_dims([dim for dim in order if dim not in array.dims]).transpose(*order).values
+
+
+def at_points(name: str, function: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A function at scattered points. It gets them as one row, since it may expect two axes."""
+    x, y = np.broadcast_arrays(x, y)
+    values = _numbers(name, _called(name, function, x.flatten()[None], y.flatten()[None]))
+    if values.size != x.size:
+        raise InputError(f"{name} gave {values.size} values for {x.size} points")
+    return values.reshape(x.shape)
+
+
+def _called(name: str, function: Any, x: np.ndarray, y: np.ndarray) -> Any:
+    try:
+        return function(x, y)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name} must be a function of the arrays x and y, but raised {type(error).__name__}: {error}"
+        ) from error
 
 
 def _maker(field: Any) -> str:

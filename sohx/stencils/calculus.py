@@ -29,16 +29,25 @@ def half_slope(field: Value, axis: int) -> Value:
 
 @dataclass(frozen=True)
 class Cells:
-    """`aperture` is the open fraction of each face and `volume` that of each cell: 1 unless `cut`."""
+    """`aperture` is the open fraction of each face and `volume` that of each cell: 1 unless `cut`.
+
+    A sliver is a cell that is less open than one of its faces. It holds at least the mean of opposite ones.
+    """
 
     spacing: tuple[float, ...]
     aperture: Vector
     volume: Value
     cut: bool
+    has_slivers: bool = False
 
     @property
     def axes(self) -> range:
         return range(len(self.spacing))
+
+    @property
+    def wall(self) -> Vector:
+        """The walls in a cell: their area per open volume, along their normal into the solid."""
+        return self.vector(lambda axis: self.per_length(-across(self.aperture[axis], axis), axis))
 
     def vector(self, along: Callable[[int], Value]) -> Vector:
         """The vector with these parts, and 0 along an axis that the grid does not have."""

@@ -16,7 +16,7 @@ from sohx.store.reading import open_location
 from sohx.sweeps.cluster import WorkerDied, check_cluster, connect, run_tasks
 from sohx.sweeps.layout import Layout, Sample
 from sohx.sweeps.members import Index
-from sohx.sweeps.output import Output, check_resumable, check_same_members
+from sohx.sweeps.output import Output, began_on_whole_cells, check_resumable, check_same_members
 from sohx.sweeps.request import Request
 from sohx.sweeps.worker import Plan, run_member, sample_member
 
@@ -92,7 +92,9 @@ class _Crew:
 
     def __init__(self, request: Request, client: Any, threads: int, signals: Signals) -> None:
         self._request, self._client, self._signals = request, client, signals
-        self.plan = Plan(request.members, request.options, type(request.first.model), threads).pickled()
+        whole_cells = request.stored is not None and began_on_whole_cells(request.location)
+        plan = Plan(request.members, request.options, type(request.first.model), threads, whole_cells)
+        self.plan = plan.pickled()
         self._built: dict[Index, Sample | SohxError] = {}
 
     def run(

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from sohx.errors import InputError
+from sohx.simulation.settings import has_cut_cells
 from sohx.store import metadata
 from sohx.store.arrays import Array
 from sohx.store.contents import Contents, coordinate_array, is_field
 from sohx.store.damage import DONE, FAILED, PENDING
 from sohx.sweeps.axes import name_dimensions
 from sohx.sweeps.members import Index, Members
+from sohx.variables import OPEN_FRACTION
 
 _RECORDS = {
     "status": (f"{PENDING}, {DONE} or {FAILED}", "<U7"),
@@ -107,13 +109,20 @@ def _common_contents(members: Members, samples: dict[Index, Sample]) -> Contents
         for name, variable in contents.variables.items():
             widest = np.promote_types(variables.get(name, variable).dtype or "f8", variable.dtype or "f8")
             variables[name] = replace(variable, dtype=widest.name)
+    if _varies_grid(members) and any(has_cut_cells(sample.settings) for sample in samples.values()):
+        # An outline may follow the faces in every sample, and yet cut the cells of another member.
+        variables.setdefault("open_fraction", replace(OPEN_FRACTION, dtype="float64"))
     return replace(reference, variables=variables)
+
+
+def _varies_grid(members: Members) -> bool:
+    return any(axis.key.split(".")[0] == "grid" for axis in members.axes)
 
 
 def _common_static(members: Members, samples: dict[Index, Sample]) -> dict[str, np.ndarray]:
     """The static variables that need be stored only once."""
     first, *others = (sample.static for sample in samples.values())
-    if any(axis.key.split(".")[0] == "grid" for axis in members.axes):
+    if _varies_grid(members):
         return {}
     return {
         name: np.asarray(values)

@@ -4,9 +4,10 @@ import json
 import uuid
 import warnings
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 from sohx.errors import InputError
+from sohx.simulation.settings import has_cut_cells
 from sohx.store import damage, metadata
 from sohx.store.arrays import Array
 from sohx.store.base import PRIVATE, Location
@@ -112,11 +113,22 @@ def check_same_members(location: Location, documents: metadata.Documents, layout
     """The part of `check_resumable` for which a few samples will do."""
     old, new = ({"run": json.loads(attrs["run"])} for attrs in (documents[".zattrs"], layout.attrs))
     check_same(location.name, old, new)
+    stored = _stored_samples(location)
+    for label in stored.keys() & layout.sampled_settings.keys():
+        check_same(location.name, stored[label], layout.sampled_settings[label])
+
+
+def began_on_whole_cells(location: Location) -> bool:
+    """Whether no obstacle cut a cell in the members that a sweep's store has sampled."""
+    with suppress(InputError):  # `check_same_members` reports it
+        return not any(map(has_cut_cells, _stored_samples(location).values()))
+    return False
+
+
+def _stored_samples(location: Location) -> dict[str, Any]:
     try:
-        stored = json.loads(location.read(_SAMPLES) or "")
+        return json.loads(location.read(_SAMPLES) or "")
     except ValueError:
         raise InputError(
             f"output {location.name!r} cannot be resumed: its file {_SAMPLES} is missing or damaged"
         ) from None
-    for label in stored.keys() & layout.sampled_settings.keys():
-        check_same(location.name, stored[label], layout.sampled_settings[label])

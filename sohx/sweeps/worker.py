@@ -52,6 +52,7 @@ class Plan:
     options: dict[str, Any]
     model_class: Any
     threads: int
+    whole_cells: bool = False  # as the store to resume has them
 
     def pickled(self) -> bytes:
         file = io.BytesIO()
@@ -70,6 +71,8 @@ class Plan:
         if backend == "numba":
             backend = get_backend("numba", threads=self.threads)
         simulation = case.simulation(backend=backend)
+        if self.whole_cells:
+            simulation.use_whole_cells()
         return simulation, describe(simulation, **self.options)
 
 

@@ -14,8 +14,11 @@ STEPS = 4
 def counted_steps(machine, name, **options):
     """The counts of some steps that were taken once before, so that all their programs exist."""
     sim = advanced(simulation(name, get_backend("cupy", **options)), 2)
-    saved = sim.checkpoint()
-    advanced(sim, STEPS).restore(saved)
+    for _ in range(3):  # a step that is retried, as at the blow of a jam, would count twice
+        saved = sim.checkpoint()
+        if advanced(sim, STEPS).checkpoint()["retries"] == saved["retries"]:
+            break
+    sim.restore(saved)
     with machine.counting() as counts:
         advanced(sim, STEPS)
     after = sim.checkpoint()
