@@ -7,7 +7,7 @@ import numpy as np
 
 import sohx
 from sohx.models.vicsek import vicsek_coefficients
-from studies.verification import accuracy, collisions, endurance, shocks, stiffness, vicsek
+from studies.verification import accuracy, collisions, endurance, shocks, stiffness, vicsek, walls
 from studies.verification.markup import COLOURS, panels, picture, table
 from studies.verification.runs import FIRST, PUBLISHED, SCHEMES, SECOND, orders
 
@@ -267,5 +267,6 @@ SECTIONS = (
     soh_shocks,
     paper_collisions,
     vacuum,
+    walls.slanted_and_curved_walls,
     vicsek_model,
 )

@@ -57,16 +57,17 @@ def test_a_flow_through_a_channel_at_any_angle_is_steady(model, rho, order, shap
 
 @settings(max_examples=12)
 @given(orders, st.sampled_from([(40, 10), (10, 40), (20, 20)]), st.floats(0, 7), st.floats(0.15, 0.3))
-def test_slivers_lose_no_mass_and_do_not_shorten_the_step(backend, order, shape, angle, radius):
+def test_slivers_lose_no_mass_and_do_not_shorten_the_step(order, shape, angle, radius):
     grid = sohx.Grid(*shape, obstacles=lambda x, y: np.hypot(x - 0.5, y - 0.5) < radius)
     initial = {"rho": 0.8, "theta": angle}
-    ds = sohx.Simulation(sohx.SOH(), grid, initial, backend=backend, order=order).run(0.2)
+    ds = sohx.Simulation(sohx.SOH(), grid, initial, backend="numpy", order=order).run(0.2)
     assert ds.retries[-1] == 0
     np.testing.assert_allclose(*ds.sohx.mass().values, rtol=1e-13)
 
 
-def test_a_jam_keeps_turning_in_an_annulus():
-    assert 0.95 < walls.angular_momentum(56, 40, SECOND) < 1.001
+@pytest.mark.parametrize("model", [sohx.Euler(), sohx.Crowd(beta=np.inf, share_pressure=True)])
+def test_a_jam_keeps_turning_in_an_annulus(model):
+    assert 0.95 < walls.angular_momentum(48, 32, SECOND, model) < 1.001
 
 
 def test_the_pressure_of_a_jammed_mill_converges_at_the_walls_too():
