@@ -19,6 +19,7 @@ Value = Any  # a number, an array of any namespace, or a traced expression
 _BISECTIONS = 64
 _LARGEST_GAMMA = 20  # beyond it the pressure of a jam overflows
 _ROUNDINGS_IN_A_GAP = 1000
+_LOOSE = 0.9  # the share of ρ* up to which a flow counts as free, not jammed
 
 
 @dataclass(frozen=True)
@@ -123,14 +124,14 @@ def require_resolvable(law: Pressure, dtype: np.dtype) -> None:
 class SplitPressure:
     """p = p₀ + p₁: p₀ keeps a bounded slope and is taken explicitly, p₁ holds the jam.
 
-    With a background pressure, p₀ = κρ^γ. Without, p₀ is half the pressure up to a knee and goes on as a
+    p₀ = κρ^γ. But if `halved`, as in the paper, a law with κ = 0 has p₀ = p/2 up to a knee, and from there a
     parabola. `thin` is the density, in units of ρ*, below which a law with γ < 1 turns linear.
     """
 
-    def __init__(self, law: Pressure, thin: float) -> None:
+    def __init__(self, law: Pressure, thin: float, halved: bool = False) -> None:
         self.law, self.thin = law, thin * law.rho_max
         self.congested = law.epsilon > 0
-        self.halved = self.congested and not law.kappa
+        self.halved = halved and self.congested and not law.kappa
         if self.halved:
             gap = min(law.epsilon ** (1 / (law.gamma + 2)), law.rho_max / 2)
             self.knee = law.rho_max - gap
@@ -162,6 +163,14 @@ class SplitPressure:
     def crowding_under(self, pressure: Value) -> Value:
         """z at which the singular part of the law reaches `pressure`."""
         return (pressure * (1 / self.law.epsilon)) ** (1 / self.law.gamma)
+
+    def loose_pressure(self) -> float:
+        """The p₁ that parts free flow from a jam."""
+        return float(self.implicit(np, self.crowding(_LOOSE * self.law.rho_max))[1])
+
+    def slope_under(self, pressure: float) -> float:
+        """dp₁/dz at a p₁. It is dp₁/dρ in a loose flow, but falls to 0 with ε in a jam."""
+        return self.law.epsilon * self.law._power(self.crowding_under(pressure), self.thin)[1]
 
     def _half(self, xp: Any, rho: Value, value: Value, slope: Value) -> tuple[Value, Value]:
         over = xp.maximum(rho - self.knee, 0.0)

@@ -51,20 +51,21 @@ def test_epsilon_zero_has_no_limit():
     assert (law.total(7), law.derivative(7), law.density(7)) == (7, 1, 7)
 
 
-@given(laws, st.floats(0.01, 0.999))
-def test_the_two_parts_add_up_and_both_rise(law, fraction):
-    split, rho = SplitPressure(law, 1e-30), np.array(fraction * law.rho_max)
+@given(laws, st.floats(0.01, 0.999), st.booleans())
+def test_the_two_parts_add_up_and_both_rise(law, fraction, halved):
+    split, rho = SplitPressure(law, 1e-30, halved), np.array(fraction * law.rho_max)
     p0, p0_slope = split.explicit(np, rho)
     back, p1, rho_slope, p1_slope = split.implicit(np, split.crowding(rho))
     assert back == pytest.approx(rho, rel=1e-13)
     assert p0 + p1 == pytest.approx(law.total(rho), rel=1e-11)
     assert p0_slope + p1_slope / rho_slope == pytest.approx(law.derivative(rho), rel=1e-11)
-    assert min(p0_slope, p1_slope) > 0
+    assert p1_slope > 0
+    assert p0_slope > 0 if halved or law.kappa else p0_slope == 0
 
 
 @pytest.mark.parametrize("epsilon", [1e-4, 1e-8, 1e-12])
 def test_the_explicit_sound_speed_stays_bounded(epsilon):
-    assert SplitPressure(sohx.Pressure(epsilon), 0).explicit(np, np.array(1 - 1e-12))[1] < 0.5
+    assert SplitPressure(sohx.Pressure(epsilon), 0, halved=True).explicit(np, np.array(1 - 1e-12))[1] < 0.5
 
 
 def test_any_array_namespace_will_do():

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sohx.backends.base import Program
 from sohx.elliptic.newton import PressureSolver, Solve
 from sohx.pressure import SplitPressure
 from sohx.space.domain import Domain
@@ -14,11 +15,8 @@ from sohx.space.slab import WHOLE_HALO, Edge
 from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import Value, Vector
-from sohx.stencils.storage import Field, Parameter
+from sohx.stencils.storage import GHOSTS, Field, Parameter
 
-# Beyond an outflow side the pressure is that just inside, but at most that of a flow this dense, in units of
-# ρ*: free flow does not notice the side, and a jam drains through it.
-_LOOSE = 0.9
 _NOISE = 10  # tolerances: the density below which a solve says nothing of p₁
 
 
@@ -28,17 +26,20 @@ class Solution(NamedTuple):
 
 
 class Jam(NamedTuple):
-    """p₁ as a scheme sees it. `solve(b)` finds p₁ >= 0 with ρ(p₁) − λ dt² Δp₁ = b, which is (3.12).
+    """p₁ as a scheme sees it. `solve(b)` finds p₁ >= 0 with ρ(p₁) − λ τ² Δp₁ = b, which is (3.12).
 
-    A fall of p₁ by 1 moves the mass `k` · `weights` across a face, in units of a whole cell.
+    The horizon τ is the step, unless that is cut short. A jam stops what runs into it within τ, and it would
+    take a blow without bound to do so in a moment. A fall of p₁ by 1 moves the mass `k` · `weights` across
+    a face in the time τ, in units of a whole cell.
     """
 
     solve: Callable[[Value], Solution]
     k: Value
     weights: Vector
     now: Value
-    before: Value  # one step earlier
-    lead: Value  # this step over the last one; 0 on the first, which has no history
+    before: Value  # one horizon earlier
+    lead: Value  # this horizon over the last one; 0 on the first step, which has no history
+    part: Value  # the step over the horizon
     noise: float  # a p₁ below this must not outlive its step: it would fling about what little mass is there
 
 
@@ -64,12 +65,13 @@ class ImplicitPressure:
         fields = {"rhs": rhs, "pressure": domain.field(), "scratch": [trial, domain.field(), crowding]}
         self.solver = PressureSolver(domain, split, coupling, tolerance, **fields)  # type: ignore[arg-type]
         self.last_solve = Solve(True, 0, 0)
-        self._lead, self._ceiling = Parameter(), Parameter()
+        self._lead, self._ceiling, self._part = Parameter(), Parameter(), Parameter(1.0)
         self._noise = float(self.at_density(np, _NOISE * tolerance * split.law.rho_max))
         self._edges = domain.edges(
             inflow={side: self.at_density(np, rho) for side, rho in inflow.items()},
             open=Edge(),
-            outflow=Edge(mirror=False, high=float(self.at_density(np, _LOOSE * split.law.rho_max))),
+            # Free flow does not notice an outflow side, and a jam drains through it.
+            outflow=Edge(mirror=False, high=split.loose_pressure()),
         )
         # The solve holds these ghosts; afterwards they are brought up to date, as a restart would find them.
         self._held_sides = bool(domain.sides_of_kind("inflow", "outflow"))
@@ -83,22 +85,35 @@ class ImplicitPressure:
     def fill(self) -> Operations:
         return self.domain.fill(dict.fromkeys(self.history.values(), self._edges))
 
-    def set_step(self, coefficient: float, dt: float, last_dt: float) -> None:
-        """`coefficient` is that of −Δp₁. `last_dt` is 0 before the first step."""
-        self.solver.set_step(coefficient)
-        self._lead.value = min(dt / last_dt, 2.0) if last_dt else 0.0
+    def set_step(self, stiffness: float, dt: float, horizon: float, last_horizon: float) -> None:
+        """`stiffness` τ² is the coefficient of −Δp₁. `last_horizon` is 0 before the first step."""
+        self.solver.set_step(stiffness * horizon**2)
+        self._part.value = dt / horizon
+        self._lead.value = min(horizon / last_horizon, 2.0) if last_horizon else 0.0
         # A start very near ρ* has a pressure far above any that the first step will leave.
-        self._ceiling.value = math.inf if last_dt else self.split.law.rho_max / self.solver.k.value
+        self._ceiling.value = math.inf if last_horizon else self.split.law.rho_max / self.solver.k.value
 
     def accept(self) -> None:
-        self.before.swap(self.now)
-        self.now.swap(self.solver.pressure)
+        if self._part.value < 1:
+            self._go_part_way()
+        else:
+            self.before.swap(self.now)
+            self.now.swap(self.solver.pressure)
         self._refresh()
+
+    @cached_property
+    def _go_part_way(self) -> Program:
+        def interpolate(cell: Cell) -> None:
+            before, now, new = (cell[field] for field in (self.before, self.now, self.solver.pressure))
+            cell[self.before] = before + cell[self._part] * (now - before)
+            cell[self.now] = now + cell[self._part] * (new - now)
+
+        return self.domain.backend.program(self.domain.launch(interpolate, self.domain.region(GHOSTS)))
 
     def seen_in(self, cell: Cell) -> Jam:
         operator = self.solver.operator
         weights = Vector(*(*(operator.links or operator.scales), 0.0)[:2])
-        known = (self.solver.k, weights, self.now, self.before, self._lead, self._noise)
+        known = (self.solver.k, weights, self.now, self.before, self._lead, self._part, self._noise)
         return Jam(partial(self._solve, cell), *(read(cell, source) for source in known))
 
     def _solve(self, cell: Cell, rhs: Value) -> Solution:

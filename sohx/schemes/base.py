@@ -45,4 +45,6 @@ class Scheme:
     default_cfl: float
     coupling: int  # the pressure equation joins each cell j to the cells j ± coupling
     thin: float  # see SplitPressure
+    halves_pressure: bool = False  # likewise
+    looks_ahead: bool = False  # whether `step` allows the pressure a horizon beyond the step; see Jam
     check: Callable[[Model, Grid], None] = lambda model, grid: None  # refuses what the scheme cannot do

@@ -67,5 +67,13 @@ def check(model: Model, grid: Grid) -> None:
 
 
 SCHEME = Scheme(
-    "degond-hua", step, wave_speeds, orders=(1,), default_cfl=0.35, coupling=2, thin=1e-30, check=check
+    "degond-hua",
+    step,
+    wave_speeds,
+    orders=(1,),
+    default_cfl=0.35,
+    coupling=2,
+    thin=1e-30,
+    halves_pressure=True,
+    check=check,
 )

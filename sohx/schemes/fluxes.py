@@ -8,9 +8,6 @@ from sohx.stencils.notation import xp
 from sohx.stencils.parts import Value, Vector
 
 _TINY = 1e-30  # keeps a quotient defined between two empty cells
-# Roundings by which waves outrun the flow at least. Where a tiny speed of sound would be swallowed, a cell
-# that the pressure pushes must still be sent some mass to carry that momentum.
-_MARGIN = 16
 
 
 class Flux(NamedTuple):
@@ -21,8 +18,12 @@ class Flux(NamedTuple):
 
 
 def face_speed(u: Value, sound_squared: Value, physics: Physics) -> Value:
-    """At least |u|, so that the mass flux is a flow out of each of its two cells, never a debt."""
-    return xp.maximum(physics.wave_speed(u, sound_squared), (1 + _MARGIN * physics.roundoff) * abs(u))
+    """At least |u|, so that the mass flux is a flow out of each of its two cells, never a debt.
+
+    Where a tiny speed of sound would be swallowed, a cell that the pressure pushes must still be sent some
+    mass to carry that momentum, so waves outrun the flow by a margin.
+    """
+    return xp.maximum(physics.wave_speed(u, sound_squared), (1 + physics.margin) * abs(u))
 
 
 def rusanov(below: Primitive, above: Primitive, axis: int, aperture: Value, physics: Physics) -> Flux:
@@ -30,16 +31,20 @@ def rusanov(below: Primitive, above: Primitive, axis: int, aperture: Value, phys
     (p_below, sound_below), (p_above, sound_above) = (
         physics.explicit_pressure(s.rho) for s in (below, above)
     )
-    speed = xp.maximum(
-        face_speed(below.u[axis], sound_below, physics), face_speed(above.u[axis], sound_above, physics)
+    up, down = (
+        face_speed(below.u[axis], sound_below, physics),
+        face_speed(above.u[axis], sound_above, physics),
     )
+    # Under a force each side keeps its own speed, or a falling tail would lift the surface beneath it.
+    if not physics.is_forced:
+        up = down = xp.maximum(up, down)
 
     def sent(side: Primitive, wave: Value) -> Conserved:
         half = 0.5 * aperture * side.rho
         mass, momentum = half * (side.u[axis] + wave), half * (physics.c * side.u[axis] + wave)
         return Conserved(mass, momentum * side.u, mass * side.carried)
 
-    return Flux(sent(below, speed) + sent(above, -speed), 0.5 * aperture * (p_below + p_above))
+    return Flux(sent(below, up) + sent(above, -down), 0.5 * aperture * (p_below + p_above))
 
 
 def hllc(
@@ -53,8 +58,8 @@ def hllc(
         physics.explicit_pressure(s.rho) for s in (below, above)
     )
     u_below, u_above = below.u[axis], above.u[axis]
-    c_below = xp.maximum(xp.sqrt(sound_below), (_MARGIN * physics.roundoff) * abs(u_below))
-    c_above = xp.maximum(xp.sqrt(sound_above), (_MARGIN * physics.roundoff) * abs(u_above))
+    c_below = xp.maximum(xp.sqrt(sound_below), physics.margin * abs(u_below))
+    c_above = xp.maximum(xp.sqrt(sound_above), physics.margin * abs(u_above))
     slowest = xp.minimum(xp.minimum(u_below - c_below, u_above - c_above), -_TINY)
     fastest = xp.maximum(xp.maximum(u_below + c_below, u_above + c_above), _TINY)
     per_speed = aperture / (fastest - slowest)

@@ -19,11 +19,18 @@ _RESTING = {np.dtype(np.float64): 1e-100, np.dtype(np.float32): 1e-20}
 # Where every group takes the whole pressure force, one below this share of the density takes only a part:
 # its acceleration would otherwise have no bound.
 _THIN_GROUP = 0.05
+_ROUNDINGS = 16  # more than any flux gathers on its way, so a margin of so many keeps an inequality true
 
 
 def takers(binding: Binding) -> int:
     """How many times the pressure force acts on the mixture."""
     return 1 if binding.model.shares_by_density() else len(binding.state.groups)
+
+
+def stiffness(binding: Binding) -> float:
+    """What turns dp/dρ into the square of the speed of sound."""
+    _, lam, speed = binding.model.coefficients()
+    return float(lam * takers(binding) * speed**2)
 
 
 class Physics:
@@ -36,8 +43,10 @@ class Physics:
         relaxes = type(self.model).relax is not Model.relax or type(binding).relax is not Binding.relax
         # Relaxation and the implicit pressure change the waves, so only without them are these known.
         self.is_gas = not (relaxes or split.congested) and self.c == 1 and self.groups == 1
+        self.is_forced = type(binding).acceleration is not Binding.acceleration
         self.resting = _RESTING[binding.domain.dtype] * split.law.rho_max
         self.roundoff = float(np.finfo(binding.domain.dtype).eps)
+        self.margin = _ROUNDINGS * self.roundoff
 
     def inverse(self, rho: Value) -> Value:
         """1 / ρ, or 0 in an empty cell."""

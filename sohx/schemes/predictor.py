@@ -19,7 +19,7 @@ def limited_slopes(state: Primitive, axis: int, cells: Cells) -> Primitive:
     return xp.where(cells.aperture[axis] * ahead(cells.aperture[axis], axis) > 0, slopes, 0.0)
 
 
-def halfway(start: Primitive, slopes: list[Primitive], foreseen_kick: Value, given: Given) -> Primitive:
+def halfway(start: Primitive, slopes: list[Primitive], foreseen: Value, given: Given) -> Primitive:
     """Half a step of the equations in non-conservative form, and then of the relaxation:
 
     ρ_t + ∇·(ρu) = 0,    u_t + c u·∇u + (c − 1) u ∇·(ρu)/ρ + s λ∇p/ρ = a,    w_t + u·∇w = 0
@@ -31,9 +31,7 @@ def halfway(start: Primitive, slopes: list[Primitive], foreseen_kick: Value, giv
     advected = dot(courant * u, slopes)
     thinning = advected.rho + rho * dot(courant, [slopes[axis].u[axis] for axis in cells.axes])
     stiffness = physics.explicit_pressure(rho)[1] * (1 / physics.takers)
-    pushed = total(rho) * foreseen_kick - courant * stiffness * cells.vector(
-        lambda axis: total(slopes[axis].rho)
-    )
+    pushed = foreseen - courant * stiffness * cells.vector(lambda axis: total(slopes[axis].rho))
 
     moved = Primitive(
         rho=xp.maximum(rho - thinning, 0.0),

@@ -4,6 +4,7 @@ from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Stepped
 from sohx.schemes.fluxes import Flux, hllc, rusanov
 from sohx.schemes.predictor import halfway, limited_slopes
+from sohx.schemes.settling import level_at_surface, stilling
 from sohx.schemes.splitting import half_relaxed
 from sohx.schemes.walls import drained, wall_forces
 from sohx.stencils.calculus import across
@@ -13,20 +14,26 @@ from sohx.stencils.parts import Value, unit
 _STRONG_JUMP = 0.2  # of the density across two cells, over its sum on both sides
 
 
-def transport(old: Conserved, given: Given, foreseen_kick: Value = 0.0) -> Stepped:
+def transport(old: Conserved, given: Given, foreseen: Value = 0.0) -> Stepped:
     """U − dt ∇·F, and then the forces. At second order, F is taken between MUSCL–Hancock states.
 
-    `foreseen_kick` is what p₁ adds to the velocity in half a step, as far as that is known before the solve.
+    `foreseen` is what p₁ adds to the momentum in half a step, as far as that is known before the solve.
     """
     cells, physics = given.cells, given.physics
     centre = physics.primitive(old)
     centre = stored(centre if given.order == 2 else drained(centre, given))
     faces = [(centre, centre) for _ in cells.axes]
     if given.order == 2:
-        slopes = [cached(limited_slopes(centre, axis, cells)) for axis in cells.axes]
+        slopes = [cached(slopes_along(centre, axis, given)) for axis in cells.axes]
         # A source need not be symmetric about a wall, but the states at its two sides must be.
-        centre = given.sides.mirrored(drained(halfway(centre, slopes, foreseen_kick, given), given))
+        centre = given.sides.mirrored(drained(halfway(centre, slopes, foreseen, given), given))
         faces = [(_not_negative(centre - slope), _not_negative(centre + slope)) for slope in slopes]
+    elif physics.is_forced and given.jam is None:
+        # Mass must fall as it gains speed, or the force would make energy. With a jam, the solve sees to it.
+        falling = given.sides.mirrored(
+            centre._replace(u=centre.u + 0.5 * given.dt * physics.acceleration(centre))
+        )
+        faces = [(falling, falling) for _ in cells.axes]
     fluxes = [
         Flux(*stored(*face_flux(behind(upper, axis), lower, axis, old.rho, given)))
         for axis, (lower, upper) in enumerate(faces)
@@ -42,12 +49,19 @@ def transport(old: Conserved, given: Given, foreseen_kick: Value = 0.0) -> Stepp
     return Stepped(moved._replace(q=q), physics.speed * cells.vector(lambda axis: fluxes[axis].advected.rho))
 
 
+def slopes_along(state: Primitive, axis: int, given: Given) -> Primitive:
+    slopes = limited_slopes(state, axis, given.cells)
+    return level_at_surface(slopes, state.rho, axis, given) if given.physics.is_forced else slopes
+
+
 def face_flux(below: Primitive, above: Primitive, axis: int, rho: Value, given: Given) -> Flux:
     physics, aperture = given.physics, given.cells.aperture[axis]
     if physics.is_gas:
         advected, pressure = hllc(below, above, axis, aperture, physics, shock_along(rho, axis, given))
     else:
         advected, pressure = rusanov(below, above, axis, aperture, physics)
+    if given.jam is not None:
+        advected = advected._replace(q=advected.q + stilling(below, above, axis, given))
     if (outward := given.sides.outward(axis)) is not None:  # nothing comes in through an outflow side
         advected = xp.where(outward * advected.rho < 0, 0.0, advected)
     if physics.groups == 1:  # it takes the whole pressure, which is then part of its momentum flux

@@ -3,6 +3,7 @@
 from sohx.models.state import Primitive
 from sohx.schemes.base import Given
 from sohx.schemes.fluxes import face_speed
+from sohx.schemes.settling import lacking_speed
 from sohx.stencils.notation import ahead, xp
 from sohx.stencils.parts import Value, Vector, dot
 
@@ -27,15 +28,22 @@ def wall_forces(state: Primitive, given: Given) -> tuple[Vector, Vector]:
     """
     cells, physics, (rho, u, _) = given.cells, given.physics, state
     pressure, sound_squared = physics.explicit_pressure(rho)
-    wall = cells.wall
+    wall, p1 = cells.wall, given.jam.now if given.jam else 0.0
     facing = wall * min(cells.spacing)
-    towards = dot(facing, u) * (1 / xp.sqrt(dot(facing, facing) + 1e-30))
-    reflected = rho * towards * (physics.c * towards + face_speed(towards, sound_squared, physics))
+    normal = facing * (1 / xp.sqrt(dot(facing, facing) + 1e-30))
+
+    def upwinding(speed: Value, spacing: Value) -> Value:
+        return face_speed(speed, sound_squared, physics) + lacking_speed(abs(speed), p1, rho, spacing, given)
+
+    towards = dot(normal, u)
+    reflected = (
+        rho * towards * (physics.c * towards + upwinding(towards, dot(normal * normal, cells.spacing)))
+    )
 
     def drag(axis: int) -> Value:
         # Walls on both sides leave no net normal.
         shut = cells.aperture[axis] + ahead(cells.aperture[axis], axis) <= 0
-        squeezed = rho * u[axis] * face_speed(u[axis], sound_squared, physics) * (2 / cells.spacing[axis])
+        squeezed = rho * u[axis] * upwinding(u[axis], cells.spacing[axis]) * (2 / cells.spacing[axis])
         return xp.where(shut, squeezed, wall[axis] * reflected)
 
     return wall * pressure, cells.vector(drag)

@@ -21,6 +21,7 @@ from sohx.simulation.initial import inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.stepping import Clock, Stepper
+from sohx.simulation.upgrade import upgraded
 from sohx.simulation.watch import Watch
 from sohx.space.domain import Domain
 from sohx.space.grid import Grid
@@ -78,7 +79,7 @@ class Simulation:
         self._state, start = self._initial_state(initial)
         self._binding = model.bind(domain, self._state)
         method = SCHEMES[options.scheme]
-        split = SplitPressure(model.pressure, method.thin)
+        split = SplitPressure(model.pressure, method.thin, method.halves_pressure)
         self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
         self._integrator.start()
         self._stepper = Stepper(self._integrator, options.dt, options.cfl)
@@ -205,7 +206,8 @@ class Simulation:
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         """Go back, or forward, to a checkpoint of a simulation with the same settings."""
         fields, integrator = self._saved_fields(), self._integrator
-        for name in (*fields, *self._counters(), "speeds"):
+        saved = upgraded(saved, integrator.split, integrator.scheme)
+        for name in (*fields, *self._counters()):
             if name not in saved or (name in fields and saved[name].shape != self._domain.points.shape):
                 raise InputError(
                     f"the checkpoint does not fit this simulation: {name!r} is missing or misshapen"
@@ -216,8 +218,9 @@ class Simulation:
         counters = {name: type(value)(saved[name]) for name, value in self._counters().items()}
         integrator.newton_iterations = counters.pop("newton_iterations")
         integrator.linear_iterations = counters.pop("linear_iterations")
-        self._stepper.clock, integrator.speeds = Clock(**counters), np.array(saved["speeds"])
+        self._stepper.clock = Clock(**counters)
         integrator.refill()
+        integrator.speeds = np.array(saved["speeds"]) if "speeds" in saved else integrator.survey()
         self._binding.restore(saved)
         self._watch.begin_again(self._stepper.clock)
 

@@ -13,14 +13,13 @@ from sohx.models.state import Conserved
 from sohx.pressure import SplitPressure
 from sohx.schemes import Scheme
 from sohx.schemes.base import Given
-from sohx.schemes.physics import Physics, takers
+from sohx.schemes.physics import Physics, stiffness
+from sohx.simulation.pace import Extremes, Pace
 from sohx.space.slab import FACES, WHOLE_HALO
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
-from sohx.stencils.parts import Value, dot, leaves, total
+from sohx.stencils.parts import Value, leaves, total
 from sohx.stencils.storage import Field, Parameter, Region
-
-_SPEEDS = ("along_x", "along_y", "rate")
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ class Integrator:
             binding.state,
             binding.domain.backend,
         )
-        _, self._lam, self._speed = map(float, binding.model.coefficients())
-        self._dt, self._totals = Parameter(), backend.totals(**dict.fromkeys(_SPEEDS, "max"))
+        self.pace, self._stiffness = Pace(scheme, binding, split), stiffness(binding)
+        self._dt, self._totals = Parameter(), backend.totals(**dict.fromkeys(Extremes._fields, "max"))
         self._next = [[domain.field() for _ in fields] for fields in state.groups]
         if binding.tracks_flux:
             state.mass_flux = [[domain.field() for _ in domain.axes] for _ in state.groups]
@@ -55,9 +54,9 @@ class Integrator:
                 domain, split, scheme.coupling, tolerance, inflow, self._next[0][:3]
             )
         self.history = self.pressure.history if self.pressure else {}
-        combine = domain.combine(*(self._totals[name] for name in _SPEEDS))
+        combine = domain.combine(*(self._totals[name] for name in Extremes._fields))
         self._step = backend.program([domain.steps(self._formula), combine])
-        self.speeds = self._next_speeds = self._inflow_speeds = np.zeros(len(_SPEEDS))
+        self.speeds = self._next_speeds = self._inflow_speeds = np.zeros(len(Extremes._fields))
         self.newton_iterations = self.linear_iterations = 0
 
     def start(self) -> None:
@@ -76,24 +75,25 @@ class Integrator:
             [0 * self.speeds, *(self._survey(strip) for strip in strips if strip is not None)], axis=0
         )
         self._inflow_speeds = domain.ranks.gather_numbers(beyond).max(axis=0)
-        self.speeds = domain.ranks.gather_numbers(self._survey(domain.layout.interior)).max(axis=0)
+        self.speeds = self.survey()
+
+    def survey(self) -> np.ndarray:
+        """The `speeds` of the present state. Collective."""
+        return self.domain.ranks.gather_numbers(self._survey(self.domain.layout.interior)).max(axis=0)
 
     def refill(self) -> None:
         """Fill the ghost cells of the state and the pressure."""
         self.backend.program([self.state.fill(), self.pressure.fill() if self.pressure else []])()
 
-    def rates(self) -> tuple[float, float]:
-        """Cells crossed per unit time: a bound for any face, and the most that one cell sees."""
-        *along, rate = (np.maximum(self.speeds, self._inflow_speeds) * self._speed).tolist()
-        least = self.binding.least_speed
-        bound = sum(max(speed, least) / step for speed, step in zip(along, self.domain.spacing, strict=False))
-        return float(bound), rate
+    def extremes(self) -> Extremes:
+        """Those of the present state and of the inflows."""
+        return Extremes(*np.maximum(self.speeds, self._inflow_speeds).tolist())
 
-    def attempt(self, dt: float, last_dt: float) -> Failure | None:
-        """Compute the state after dt. `last_dt` is 0 before the first step."""
+    def attempt(self, dt: float, horizon: float, last_horizon: float) -> Failure | None:
+        """Compute the state after dt. The horizons are as in `Jam`; the last is 0 before the first step."""
         self._dt.value, pressure = dt, self.pressure
         if pressure is not None:
-            pressure.set_step(self._lam * takers(self.binding) * (self._speed * dt) ** 2, dt, last_dt)
+            pressure.set_step(self._stiffness, dt, horizon, last_horizon)
         self._step()
         if pressure is not None:
             self.newton_iterations += pressure.last_solve.newton_iterations
@@ -124,7 +124,7 @@ class Integrator:
         rate = self.domain.field()
 
         def measure(cell: Cell) -> None:
-            (cell[rate],) = self._wave_speeds(cell, self._present(cell))["rate"]
+            (cell[rate],) = self._present_speeds(cell)["rate"]
 
         self.backend.program(self.domain.launch(measure))()
         return self._place(self.backend.read(rate))
@@ -159,18 +159,16 @@ class Integrator:
             evaluation.write(by_field, FACES)
         values: dict[Field, Value] = dict(zip(leaves(state.fields(self._next)), leaves(new), strict=True))
         evaluation.write(values, WHOLE_HALO, state.edges(self._next))
-        speeds = self._wave_speeds(cell, new)
+        pressure = read(cell, self.pressure.solver.pressure) if self.pressure else 0.0
+        speeds = self.pace.in_cell(new, pressure, physics)
         self._reduce(cell, speeds | {"rate": xp.where(physics.is_sound(new), speeds["rate"], math.inf)})
 
     def _present(self, cell: Cell) -> Conserved:
         return read(cell, self.state.fields())
 
-    def _wave_speeds(self, cell: Cell, state: Conserved) -> dict[str, Value]:
-        physics, spacing = Physics(self.binding, self.split, cell), self.domain.spacing
-        speeds = self.scheme.wave_speeds(physics.primitive(state), physics)[: len(spacing)]
-        return dict(zip(_SPEEDS, speeds, strict=False)) | {
-            "rate": dot(speeds, [1 / step for step in spacing])
-        }
+    def _present_speeds(self, cell: Cell) -> dict[str, Value]:
+        pressure = read(cell, self.pressure.now) if self.pressure else 0.0
+        return self.pace.in_cell(self._present(cell), pressure, Physics(self.binding, self.split, cell))
 
     def _reduce(self, cell: Cell, speeds: dict[str, Value]) -> None:
         for name, (speed,) in speeds.items():
@@ -178,7 +176,7 @@ class Integrator:
 
     def _survey(self, region: Region) -> np.ndarray:
         def measure(cell: Cell) -> None:
-            self._reduce(cell, self._wave_speeds(cell, self._present(cell)))
+            self._reduce(cell, self._present_speeds(cell))
 
         self.backend.program(self.domain.launch(measure, region))()
         return np.array(list(self._totals.read().values()))

@@ -19,14 +19,15 @@ class Clock:
     time: float = 0.0
     lost_time: float = 0.0  # what rounding has dropped from `time`, so that it does not drift
     last_dt: float = 0.0
+    last_horizon: float = 0.0
     caution: float = 1.0
     steps: int = 0
     retries: int = 0
 
-    def advance(self, dt: float) -> None:
+    def advance(self, dt: float, horizon: float) -> None:
         time = math.fsum((self.time, self.lost_time, dt))
         self.time, self.lost_time = time, math.fsum((self.time, self.lost_time, dt, -time))
-        self.last_dt = dt
+        self.last_dt, self.last_horizon = dt, horizon
         self.steps += 1
 
 
@@ -45,7 +46,8 @@ class Stepper:
         integrator.binding.before_step(start)
         for retries in range(_MOST_RETRIES + 1):
             dt, lands = self._fitted(self.dt or caution * self._longest(until), until)
-            failure = self._unstable(dt) or integrator.attempt(dt, clock.last_dt)
+            horizon = max(dt, caution * self._shortest_horizon())
+            failure = self._unstable(dt) or integrator.attempt(dt, horizon, clock.last_horizon)
             if failure is None:
                 break
             if self.dt is not None or retries == _MOST_RETRIES or dt < _SAME_TIME * start:
@@ -53,16 +55,25 @@ class Stepper:
             caution = 0.5 * dt / self._longest(until)
         integrator.accept()
         integrator.binding.after_step(start, dt)
-        clock.advance(dt)
+        clock.advance(dt, horizon)
         clock.caution, clock.retries = min(1.0, _RECOVERY * caution), clock.retries + retries
         if lands and until is not None:
             clock.time, clock.lost_time = until, 0.0
 
     def _longest(self, until: float | None) -> float:
-        rate = self.integrator.rates()[0]
+        rate = self.integrator.pace.of_step(self.integrator.extremes())
         if rate > 0:
             return self.cfl / rate
         return min(self.integrator.domain.spacing) if until is None else until - self.clock.time
+
+    def _shortest_horizon(self) -> float:
+        """Half the scheme's usual step, which dividing the time to a frame evenly never undercuts.
+
+        A flow that is all but still has no usual step, so the horizon is also at most the run's age.
+        """
+        integrator = self.integrator
+        rate = integrator.pace.of_horizon(integrator.extremes())
+        return min(0.5 * integrator.scheme.default_cfl / rate, self.clock.time) if rate else 0.0
 
     def _fitted(self, dt: float, until: float | None) -> tuple[float, bool]:
         """The step that divides the time left evenly, and whether it is the last."""
@@ -79,7 +90,7 @@ class Stepper:
             return (
                 Failure("the step has shrunk to nothing", self.integrator.fastest_place) if stalled else None
             )
-        rate = self.integrator.rates()[1]
+        rate = self.integrator.pace.of_fastest_cell(self.integrator.extremes())
         if dt * rate > 1 + 1e-9:
             return Failure(f"dt is above the CFL limit of {1 / rate:.3g}", self.integrator.fastest_place)
         return None

@@ -27,6 +27,11 @@ def half_slope(field: Value, axis: int) -> Value:
     return xp.clip(0.25 * (below + above), least, most)
 
 
+def agreed(one: Value, other: Value, cap: Value) -> Value:
+    """The smaller in size of two values, and at most `cap`; 0 if their signs differ."""
+    return xp.clip(one, xp.maximum(xp.minimum(other, 0.0), -cap), xp.minimum(xp.maximum(other, 0.0), cap))
+
+
 @dataclass(frozen=True)
 class Cells:
     """`aperture` is the open fraction of each face and `volume` that of each cell: 1 unless `cut`.

@@ -17,8 +17,8 @@ def test_the_released_example_of_a_model(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(registry, "_registered", {})
     result = runpy.run_path(str(Path(__file__).with_name("own_model.py")))["result"]
     assert "Wrote sheep.png" in capsys.readouterr().out
-    # What release 0.1.0 itself gives. Its own figure moves by 1e-3 between cfl = 0.7 and 0.6.
-    assert float(result.rho[-1].max()) == pytest.approx(0.9770313287113177, rel=1e-4)
+    # What release 0.1.0 gives, to a fifth of its own error: with 128² cells it gives 0.987.
+    assert float(result.rho[-1].max()) == pytest.approx(0.977, abs=2e-3)
 
 
 @pytest.mark.parametrize("old", MOVED)

@@ -26,6 +26,12 @@ def test_it_opens():
     assert found.sohx.mass().values == pytest.approx(cells * 0.25 * 0.5, abs=1e-12)
 
 
+def continued(frame, steps_per_frame):
+    simulation = maker.simulation(frame, steps_per_frame)
+    simulation.restore(simulation.checkpoint() | {"time": frame.time.values})
+    return simulation.run(0.25).isel(time=-1)
+
+
 def test_it_resumes(tmp_path):
     old, path = open_plainly(maker.STORE), shutil.copytree(maker.STORE, tmp_path / "out.zarr")
     restored = maker.simulation()
@@ -37,6 +43,6 @@ def test_it_resumes(tmp_path):
     assert found.steps.values.tolist() == [0, 4, 8, 12, 16]
     # The scheme may have changed since, so the reference starts from the old frame, not from t = 0.
     # It lacks the pressures of the steps before, so it agrees only to within the error of the time step.
-    fresh, finer = (maker.simulation(old.isel(time=-1), steps).run(0.125).isel(time=-1) for steps in (4, 16))
+    fresh, finer = (continued(old.isel(time=-1), steps) for steps in (4, 16))
     for name in ("rho", "omega_x", "omega_y"):
         assert abs(found[name][-1].values - fresh[name]).max() < abs(finer[name] - fresh[name]).max()

@@ -54,7 +54,9 @@ def test_graphs_and_sparse_products_can_be_turned_off(machine, monkeypatch):
 
 
 def test_pedestrians_leave_their_fields_on_the_device(machine):
-    sim = advanced(simulation("pedestrians", "cupy", dt=1e-3), 2)
+    sim = simulation("pedestrians", "cupy", dt=1e-3)
+    while not sim.frame(["linear_iterations"])["linear_iterations"]:  # the first one builds its matrix
+        sim.step()
     with machine.counting() as counts:
         advanced(sim, STEPS)  # too short for a new route, which the host would find
     assert 0 < counts["bytes"] <= 64 * counts["downloads"]
