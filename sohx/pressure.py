@@ -108,11 +108,12 @@ def _as_array(values: Value) -> Value:
     return np.asarray(values, dtype=float)[()]
 
 
-def require_resolvable(law: Pressure, dtype: np.dtype) -> None:
-    """Refuse an ε whose jams lie closer to ρ* than `dtype` can tell."""
-    smallest = (_ROUNDINGS_IN_A_GAP * float(np.finfo(dtype).eps) / law.rho_max) ** law.gamma
+def require_resolvable(law: Pressure, dtype: np.dtype, pressure: float) -> None:
+    """Refuse an ε whose jams, at about this `pressure`, lie closer to ρ* than `dtype` can tell."""
+    pressure = min(pressure, 1.0)  # released programs were held to no more; the solve reports what fails
+    smallest = pressure * (_ROUNDINGS_IN_A_GAP * float(np.finfo(dtype).eps) / law.rho_max) ** law.gamma
     if 0 < law.epsilon < smallest:
-        gap = law.rho_max * law.epsilon ** (1 / law.gamma)
+        gap = law.rho_max * (law.epsilon / pressure) ** (1 / law.gamma)
         wider = " or dtype='float64'" if dtype == np.float32 else " or a larger gamma"
         raise InputError(
             f"epsilon = {law.epsilon:g} is too small for {dtype.name} with gamma = {law.gamma:g}: a jam "

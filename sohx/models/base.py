@@ -71,6 +71,10 @@ class Model(Declared):
         """
         return {"mass", "momentum", "energy", *self.carried}
 
+    def doubts(self, state: State) -> list[str]:
+        """Reasons why a run from this start cannot be trusted; each becomes a warning. Collective."""
+        return []
+
     def bind(self, domain: Domain, state: State) -> Binding:
         """This model on one grid. Override to give it fields, sources or outputs of its own. Collective."""
         return Binding(self, domain, state)

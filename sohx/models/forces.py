@@ -52,7 +52,9 @@ class ExteriorForce(Binding):
         total = given["force"] + given["potential"]
         self.fields = [domain.constant(total[axis], axis) for axis in (X, Y)]
         # From rest, the force alone must not carry anything across a cell in one step.
-        self.least_speed = math.sqrt(max(domain.ranks.allgather(abs(total).max())) * min(domain.spacing))
+        self.least_speed = math.sqrt(
+            model.coefficients()[2] * max(domain.ranks.allgather(abs(total).max())) * min(domain.spacing)
+        )
         self.pushed_axes = {axis for axis in (X, Y) if any(domain.ranks.allgather(total[axis].any()))}
         ends = domain.ranks.allgather([given["force"].min(axis=(1, 2)), given["force"].max(axis=(1, 2))])
         self._uniform_force = ends[0][0] if (np.array(ends) == ends[0][0]).all() else None

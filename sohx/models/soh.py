@@ -9,6 +9,7 @@ import numpy as np
 from sohx.errors import InputError
 from sohx.keys import key
 from sohx.models.forces import Steered
+from sohx.models.head_on import head_on_front
 from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Pressure, Value
@@ -67,6 +68,16 @@ class SOH(Steered):
         """
         u, old = fluid.velocity, fluid.previous
         return old * (-_early_share(dt, self.beta) * dot(u - old, old))
+
+    def doubts(self, state: State) -> list[str]:
+        if not (self.pressure.epsilon and (length := head_on_front(state))):
+            return []
+        return [
+            f"flocks start exactly head on along {length} cell face{'s' * (length > 1)}. The SOH equations "
+            "are ill-posed there: the least tilt decides which way they turn, and the jam's pressure grows "
+            "without bound as the tilt vanishes. Rounding will decide instead, and may break symmetries. "
+            "Tilt the directions or add noise to them, and compare several runs."
+        ]
 
     @property
     def input_names(self) -> tuple[str, ...]:

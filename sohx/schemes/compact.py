@@ -11,7 +11,7 @@ from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Scheme, Stepped
 from sohx.schemes.centring import at_midstep, lasting_falls
 from sohx.schemes.fluxes import face_speed
-from sohx.schemes.load import Load, falls, mean_force
+from sohx.schemes.load import acceleration, as_falls, borne, falls, mean_force
 from sohx.schemes.physics import Physics
 from sohx.schemes.splitting import relaxed
 from sohx.schemes.transport import transport
@@ -29,18 +29,18 @@ def jammed_transport(old: Conserved, given: Given, jam: Jam) -> Stepped:
     """(3.8)–(3.9), with the five-point Laplacian in the pressure equation (3.12)."""
     cells, physics, everyone = given.cells, given.physics, total(old.rho)
     force = mean_force(old, given)
-    load = Load.resting_on(jam.now, everyone, force, given)
+    load = borne(jam.now, everyone, force, given)
 
-    # The predictor takes the lasting net force in place of the exterior one. The rest is unforeseen.
-    unforeseen = load.weight
+    # The predictor takes the lasting acceleration in place of the exterior one. The rest is unforeseen.
+    foreseen, kick = Vector(0.0, 0.0), -0.5 * given.travel * everyone * force
     if given.order == 2:
-        lasting = load.acceleration(lasting_falls(jam, load.as_falls(load.weight), cells))
-        unforeseen = given.sides.extended(load.weight - everyone * lasting)
-    moved, mass_flux = transport(old, given, -0.5 * given.travel * unforeseen)
+        lasting = load._replace(net=lasting_falls(jam, load.weight, cells))
+        foreseen = given.sides.extended(everyone * acceleration(lasting, everyone, force, given))
+    moved, mass_flux = transport(old, given, kick + 0.5 * given.travel * foreseen)
     moved = given.sides.supplied(moved)
 
     # ρ(p₁) − λ τ² Δp₁ = the density that the transport and the unforeseen force would leave after τ.
-    drive = jam.weights * load.as_falls(unforeseen)
+    drive = jam.weights * (load.weight - load.share * as_falls(foreseen, given))
     transported = everyone + (total(moved.rho) - everyone) * (1 / jam.part)
     driven = jam.k * (1 / cells.volume) * sum(across(drive[axis], axis) for axis in cells.axes)
     p1, density = jam.solve(transported - driven)
@@ -56,8 +56,7 @@ def jammed_transport(old: Conserved, given: Given, jam: Jam) -> Stepped:
     crossed = cells.vector(lambda axis: up[axis] * behind(moved.rho, axis) - down[axis] * moved.rho)
 
     # q − λ dt ∇p₁. The solver's density makes the forces on a face's two cells add up exactly.
-    load = Load.resting_on(midstep, density, force, given, extended=False)
-    pushed = load.acceleration(falls(midstep, cells) + load.as_falls(load.weight)) - force
+    pushed = acceleration(borne(midstep, density, force, given), density, force, given) - force
     mass = xp.minimum(density, 2 * total(rho))  # in near vacuum the solver's density is its noise
     q = q + physics.share(rho) * (given.travel * mass * pushed)
     # A cell that the explicit step overdrew must fail the step, even if the pressure has refilled it.

@@ -3,11 +3,11 @@
 A cell takes the mean of its faces' net accelerations, so a jam whose faces are in balance stays at rest.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sohx.models.state import Conserved
 from sohx.schemes.base import Given
-from sohx.stencils.calculus import Cells
+from sohx.stencils.calculus import Cells, between, jump
 from sohx.stencils.notation import ahead, behind, xp
 from sohx.stencils.parts import Value, Vector, total
 
@@ -27,55 +27,55 @@ def mean_force(state: Conserved, given: Given) -> Vector:
     return given.sides.extended(mean * (1 / (physics.speed * physics.takers)))
 
 
-@dataclass(frozen=True)
-class Load:
-    """`lower` is the share of a cell's mass that goes with its lower face, by axis."""
+class Borne(NamedTuple):
+    """At each face, a pressure set against the weight of the cells."""
 
-    density: Value
-    weight: Vector
-    lower: Vector
-    given: Given
-
-    @classmethod
-    def resting_on(
-        cls, pressure: Value, density: Value, force: Vector, given: Given, *, extended: bool = True
-    ) -> "Load":
-        """Each face has half of a cell's mass, but at a free surface the mass lies on the face beneath it."""
-        if not given.physics.is_forced:
-            return cls(density, force, Vector(0.5, 0.5), given)
-        lean = given.cells.vector(lambda axis: _lean(pressure, density, force[axis], axis, given))
-        return cls(density, density * force, 0.5 + (given.sides.extended(lean) if extended else lean), given)
-
-    def at_faces(self, value: Value, axis: int) -> Value:
-        """An amount per volume, gathered from the two cells of each face."""
-        return behind((1 - self.lower[axis]) * value, axis) + self.lower[axis] * value
-
-    def as_falls(self, force: Vector) -> Vector:
-        """The fall of pressure across each face that pushes as this force per volume does."""
-        cells, lam = self.given.cells, self.given.physics.lam
-        return cells.vector(lambda axis: self.at_faces(force[axis], axis) * (cells.spacing[axis] / lam))
-
-    def acceleration(self, fall: Vector) -> Vector:
-        """−λ∇p / ρ. The two cells of a face share its force by mass, so a thin cell is not flung away."""
-        cells, physics = self.given.cells, self.given.physics
-
-        def along(axis: int) -> Value:
-            lower, mass = self.lower[axis], self.at_faces(self.density, axis) + physics.resting
-            at_face = cells.aperture[axis] * fall[axis] / mass
-            return physics.lam * cells.per_length(lower * at_face + (1 - lower) * ahead(at_face, axis), axis)
-
-        return cells.vector(along)
+    net: Vector  # the fall of pressure that would push as the two do together
+    weight: Vector  # the weight's part in that
+    share: Vector  # the weight over its nominal value, at most 1
 
 
-def _lean(pressure: Value, density: Value, force: Value, axis: int, given: Given) -> Value:
-    """How much more than half of a cell's mass goes with its lower face.
+def as_falls(force: Vector, given: Given) -> Vector:
+    """The fall of pressure across each face that pushes as this force per volume does."""
+    cells, lam = given.cells, given.physics.lam
+    return cells.vector(lambda axis: between(force[axis], axis) * (cells.spacing[axis] / lam))
 
-    The face that the force points away from keeps no more than fills the cell beyond it, or than the cell's
-    own pressure can bear. It always keeps a trace, or that pressure would act on no mass at all.
+
+def borne(pressure: Value, density: Value, force: Vector, given: Given) -> Borne:
+    """Near a free surface the grid does not know the mass between two cell centres.
+
+    At rest its density lies anywhere between theirs, so whichever the pressure can bear is taken. The leeway
+    fades where the pressure is smooth, and is of second order there.
     """
-    physics = given.physics
-    weight = density * force * (given.cells.spacing[axis] / physics.lam)
-    borne = xp.where(abs(weight) > 0, pressure / abs(weight), 1.0)
-    beyond = xp.where(weight < 0, ahead(density, axis), behind(density, axis))
-    kept = xp.clip(xp.maximum(beyond * physics.inverse(density), borne), physics.roundoff, 0.5)
-    return xp.where(weight < 0, 0.5 - kept, kept - 0.5)
+    cells, fall = given.cells, falls(pressure, given.cells)
+    if not given.physics.is_forced:
+        return Borne(fall, Vector(0.0, 0.0), Vector(1.0, 1.0))
+    nominal, pull = as_falls(density * force, given), as_falls(force, given)
+
+    def leeway(axis: int) -> Value:
+        mean = between(pressure, axis)
+        contrast = xp.where(mean > 0, 0.5 * abs(fall[axis]) / mean, 0.0)
+        return 0.5 * contrast * xp.maximum(jump(density, axis) * pull[axis], 0.0)  # if the denser is beneath
+
+    weight = xp.clip(-fall, nominal - cells.vector(leeway), nominal + cells.vector(leeway))
+    share = cells.vector(
+        lambda axis: xp.where(abs(nominal[axis]) > 0, xp.clip(weight[axis] / nominal[axis], 0.0, 1.0), 1.0)
+    )
+    return Borne(fall + weight, weight, share)
+
+
+def acceleration(load: Borne, density: Value, force: Vector, given: Given) -> Vector:
+    """F − λ∇p / ρ. The two cells of a face share its force by mass, so a thin cell is not flung away."""
+    cells, physics = given.cells, given.physics
+
+    def along(axis: int) -> Value:
+        at_face = cells.aperture[axis] * load.net[axis] / (between(density, axis) + physics.resting)
+        mean = (0.5 * physics.lam) * cells.per_length(at_face + ahead(at_face, axis), axis)
+        if not physics.is_forced:
+            return mean
+        # The weight that the faces leave out falls as the rest does, so that a free fall is exact.
+        counted, pull = 0.5 * (load.share[axis] + ahead(load.share[axis], axis)), force[axis]
+        falling = xp.where(counted > 0, mean / counted, pull)
+        return mean + (1 - counted) * xp.clip(falling, xp.minimum(pull, 0.0), xp.maximum(pull, 0.0))
+
+    return cells.vector(along)

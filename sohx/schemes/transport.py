@@ -45,7 +45,11 @@ def transport(old: Conserved, given: Given, foreseen: Value = 0.0) -> Stepped:
     pressure_gradient = cells.vector(lambda axis: cells.per_length(across(fluxes[axis].pressure, axis), axis))
     wall_pressure, wall_drag = wall_forces(centre, given) if cells.cut else (0.0, 0.0)
     q = moved.q - given.travel * (physics.share(midway) * (pressure_gradient + wall_pressure) + wall_drag)
-    q = q + given.dt * xp.minimum(midway, 2 * moved.rho) * physics.acceleration(centre)
+    # Mass that crossed a face with half of the force's kick needs only the other half.
+    kicked = given.order == 2 or given.jam is None
+    q = q + given.dt * (xp.minimum(midway, 2 * moved.rho) if kicked else moved.rho) * physics.acceleration(
+        centre
+    )
     return Stepped(moved._replace(q=q), physics.speed * cells.vector(lambda axis: fluxes[axis].advected.rho))
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from sohx.arguments import number
 from sohx.backends import Backend, get_backend
-from sohx.errors import InputError, RunError
+from sohx.errors import InputError, RunError, warn
 from sohx.machine.ranks import world
 from sohx.models import Model
 from sohx.models.state import State
-from sohx.pressure import SplitPressure
+from sohx.pressure import SplitPressure, require_resolvable
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.blame import blame
@@ -68,6 +68,10 @@ class Simulation:
             self.backend = get_backend(backend)
             require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)
         self._set_up(initial, whole_cells=model.whole_cells)
+        integrator = self._integrator
+        require_resolvable(model.pressure, self.dtype, integrator.pace.jam_pressure(integrator.extremes()))
+        for doubt in model.doubts(self._state):
+            warn(doubt)
 
     def _set_up(self, initial: Any, *, whole_cells: bool) -> None:
         model, options = self.model, self._options

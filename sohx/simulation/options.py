@@ -13,7 +13,6 @@ from sohx.keys import Declared, Kind, key
 from sohx.keys.kinds import one_of, whole
 from sohx.machine.ranks import Ranks
 from sohx.models import Model
-from sohx.pressure import require_resolvable
 from sohx.schemes import SCHEMES, Scheme
 from sohx.space.grid import Grid
 
@@ -86,7 +85,6 @@ class SolverOptions(Declared):
         if given.order not in (None, *method.orders):
             known = " or ".join(map(str, sorted(method.orders)))
             raise InputError(f"order must be {known} with scheme {given.scheme!r}, not {given.order}")
-        require_resolvable(model.pressure, np.dtype(given.dtype))
         return replace(
             given,
             order=given.order or method.orders[0],

@@ -56,6 +56,12 @@ class Pace:
     def of_fastest_cell(self, most: Extremes) -> float:
         return self._speed * most.rate
 
+    def jam_pressure(self, most: Extremes) -> float:
+        """The order of the pressure that stops the fastest flow, or a fall across the box."""
+        falling = self._binding.least_speed * math.sqrt(max(self._binding.domain.sizes))
+        speed = max(self._speed * most.along_x, self._speed * most.along_y, falling)
+        return max(self._split.law.rho_max * speed**2 / self._stiffness, most.pressure)
+
     def _rate(self, along: Sequence[float], pressure: float) -> float:
         speeds, recoil = [self._speed * speed for speed in along], 0.0
         if self._looks_ahead:

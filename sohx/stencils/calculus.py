@@ -15,6 +15,11 @@ def jump(field: Value, axis: int) -> Value:
     return field - behind(field, axis)
 
 
+def between(field: Value, axis: int) -> Value:
+    """The mean of the two cells of each face."""
+    return 0.5 * (behind(field, axis) + field)
+
+
 def across(faces: Value, axis: int) -> Value:
     """A cell's upper face less its lower one."""
     return ahead(faces, axis) - faces

@@ -7,7 +7,7 @@ import numpy as np
 
 import sohx
 from sohx.models.vicsek import vicsek_coefficients
-from studies.verification import accuracy, collisions, endurance, shocks, stiffness, vicsek, walls
+from studies.verification import accuracy, collisions, endurance, invariance, shocks, stiffness, vicsek, walls
 from studies.verification.markup import COLOURS, panels, picture, table
 from studies.verification.runs import FIRST, PUBLISHED, SCHEMES, SECOND, orders
 
@@ -90,7 +90,7 @@ def euler_riemann_problems(docs: Path) -> list[str]:
     return [
         "## Riemann problems of Euler with congestion",
         "The error is the mean absolute one in ρ. The picture has 200 cells. The step does not resolve sound "
-        "in a jam, so the fast rarefaction of the first problem is smeared; a smaller `cfl` sharpens it.",
+        "in a jam, so the fast rarefaction of the first problem is smeared.",
         table(["Problem", "(ρ, u) left, right", "ε, γ, κ", "t", "Error, 200 cells", "800 cells"], rows),
         picture(figure, docs, "euler", "Runs and exact solutions"),
     ]
@@ -266,7 +266,9 @@ SECTIONS = (
     jammed_limit,
     soh_shocks,
     paper_collisions,
+    invariance.head_on_fronts,
     vacuum,
+    invariance.what_must_not_matter,
     walls.slanted_and_curved_walls,
     vicsek_model,
 )
