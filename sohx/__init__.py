@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from sohx.simulation import Simulation as Simulation
     from sohx.space.grid import Grid as Grid
     from sohx.space.grid import Inflow as Inflow
+    from sohx.space.timed import Timeline as Timeline
+    from sohx.stencils.storage import Parameter as Parameter
     from sohx.store import open as open
     from sohx.sweeps import sweep as sweep
 
@@ -40,10 +42,12 @@ _HOMES = {
     "Group": "sohx.pedestrians",
     "Inflow": "sohx.space.grid",
     "Model": "sohx.models",
+    "Parameter": "sohx.stencils.storage",
     "Pedestrians": "sohx.pedestrians",
     "Pressure": "sohx.pressure",
     "SOH": "sohx.models",
     "Simulation": "sohx.simulation",
+    "Timeline": "sohx.space.timed",
     "Walking": "sohx.pedestrians",
     "load_case": "sohx.cases",
     "load_field": "sohx.inputs.files",

@@ -6,7 +6,7 @@ import numpy as np
 
 from sohx.backends.base import Backend, Program
 from sohx.stencils.kernels import Fill, GhostLine, Launch, Operations, flatten
-from sohx.stencils.storage import GHOSTS, Field, Region
+from sohx.stencils.storage import GHOSTS, Field, Region, derived, present
 from sohx.stencils.untraced import OnArrays
 
 
@@ -49,16 +49,16 @@ class ArrayApiBackend(Backend):
             for n in (line.ghost, line.source)
         )
         ghost, source = map(field.layout.window, lines)
-        given = (
-            None
-            if line.given is None
-            else self.from_host(np.expand_dims(line.given, 1 - line.axis).astype(field.dtype))
-        )
+
+        def on_device(values: np.ndarray) -> Any:
+            return self.from_host(np.expand_dims(values, 1 - line.axis).astype(field.dtype))
+
+        given = None if line.given is None else derived(on_device, line.given)
 
         def fill() -> None:
             values = field.data[source] if line.factor == 1 else line.factor * field.data[source]
             if line.high < np.inf:
                 values = xp.minimum(values, line.high)
-            field.data[ghost] = values if given is None else values + given
+            field.data[ghost] = values if given is None else values + present(given)
 
         return fill

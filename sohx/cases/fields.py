@@ -12,10 +12,12 @@ from sohx.arguments import number
 from sohx.cases.file_fields import ONE_FIELD_KEYS, CaseFile, FileField
 from sohx.cases.reading import read_part
 from sohx.cases.scope import Scope
-from sohx.cases.tables import check_keys, join
+from sohx.cases.tables import Faults, as_list, check_keys, join, under
 from sohx.cases.terms import Term, Terms
 from sohx.errors import InputError
-from sohx.keys import Declared, key, keys_of
+from sohx.keys import REQUIRED, Declared, Kind, key, keys_of
+from sohx.keys.kinds import FIELD
+from sohx.space.timed import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +43,26 @@ class Scaled(Declared):
     scale: float = key(1.0, "Multiplies the field that `file` adds")
 
 
+_ROW = {"type": "array", "items": [{"type": "number"}, FIELD.schema], "minItems": 2, "maxItems": 2}
+
+
+@dataclass(frozen=True)
+class Timed:
+    timeline: Any = key(
+        REQUIRED,
+        "The field at rising times, as in `[[0, 0], [2, 0.5]]`. It is linear between them",
+        kind=Kind("list of [time, field]", {"type": "array", "items": _ROW, "minItems": 1}),
+    )
+
+
 BESIDE_A_FILE = ONE_FIELD_KEYS | keys_of(Scaled)
 FIELD_KEYS = keys_of(Terms) | BESIDE_A_FILE
 
 
 def build_field(where: str, value: Any, scope: Scope, name: str, siblings: Collection[str] = ()) -> Any:
     """The field called `name`, as `Simulation` takes it. `siblings` are the other fields of the model."""
+    if isinstance(value, Timeline) or (isinstance(value, Mapping) and value.get("timeline") is not None):
+        return _timeline(where, value, scope, name, siblings)
     if isinstance(value, str):
         value = {"file": _as_path(where, value, scope)}
     if callable(value) or getattr(value, "ndim", 0) > 0:  # given in Python, as an override
@@ -55,7 +71,7 @@ def build_field(where: str, value: Any, scope: Scope, name: str, siblings: Colle
         raise InputError(f"{where} must be a number, a path or a table, not a list.")
     if not isinstance(value, Mapping):
         return number(where, value)
-    table = check_keys(where, value, FIELD_KEYS)
+    table = check_keys(where, value, FIELD_KEYS | (keys_of(Timed) if scope.timed else {}))
     if not table:
         raise InputError(f"{where} is an empty table. Give a number, or a key such as value or file.")
     given = read_part(where, Terms, table)
@@ -71,9 +87,31 @@ def build_field(where: str, value: Any, scope: Scope, name: str, siblings: Colle
     return Sum(constant, terms, field, scale)
 
 
-def build_single_field(where: str, value: Any, scope: Scope, name: str) -> Any:
+def _timeline(where: str, value: Any, scope: Scope, name: str, siblings: Collection[str]) -> Timeline:
+    if not scope.timed:
+        raise InputError(f"{where} cannot be a timeline. Only a force, a potential or an inflow takes one.")
+    if isinstance(value, Timeline):  # given in Python, as an override
+        return value
+    table = check_keys(where, value, FIELD_KEYS | keys_of(Timed))
+    if others := [other for other in table if other != "timeline"]:
+        raise InputError(f"{join(where, others[0])} cannot stand beside a timeline. Put it in each row.")
+    faults, rows, still = Faults(), [], replace(scope, timed=False)
+    for index, row in enumerate(as_list(join(where, "timeline"), table["timeline"])):
+        with faults.gather():
+            if isinstance(row, list) and len(row) == 2:
+                place = f"{where}.timeline.{index}.1"
+                row = [row[0], build_single_field(place, row[1], still, name, siblings)]
+            rows.append(row)
+    faults.raise_any()
+    with under(where):
+        return Timeline(rows)
+
+
+def build_single_field(
+    where: str, value: Any, scope: Scope, name: str, siblings: Collection[str] = ()
+) -> Any:
     """A field that has no groups."""
-    field = build_field(where, value, scope, name)
+    field = build_field(where, value, scope, name, siblings)
     if groups_in(field):
         raise InputError(f"{where} must be one field, but its file holds {groups_in(field)} groups.")
     return field

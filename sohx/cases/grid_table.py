@@ -79,6 +79,7 @@ def _side(where: str, value: Any, scope: Scope, model: Any) -> Any:
     state = check_keys(where, value, ["inflow"], required=["inflow"])["inflow"]
     if model is None:
         raise InputError(f"{where} cannot be an inflow until [model] is valid and takes one.")
+    scope = replace(scope, timed=True)
     state = build_state(f"{where}.inflow", state, tuple(model.input_names), model.grouped, scope)
     if "rho" not in state:
         raise InputError(f"{where}.inflow.rho is missing.")

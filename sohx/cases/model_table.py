@@ -12,8 +12,9 @@ from sohx.cases.scope import Scope
 from sohx.cases.tables import as_table, join, under
 from sohx.errors import InputError
 from sohx.keys import REQUIRED, Declared, Key, Keys, key, keys_of
-from sohx.keys.kinds import FIELD, TWO_FIELDS, alternatives
+from sohx.keys.kinds import FIELD, TIMED_FIELD, TWO_FIELDS, TWO_TIMED_FIELDS, alternatives
 from sohx.models import get_model, model_names
+from sohx.space.timed import Timeline
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def parameter(scope: Scope, where: str, found: Key, value: Any) -> Any:
     """A model's parameter as Python takes it. A class without checks is held to its annotations."""
     name, hint = where.rpartition(".")[2], found.hint
     kind = _as_field(name, found).kind
-    if kind == TWO_FIELDS and not callable(value):
+    scope = replace(scope, timed=kind in (TIMED_FIELD, TWO_TIMED_FIELDS))
+    if kind in (TWO_FIELDS, TWO_TIMED_FIELDS) and not (callable(value) or isinstance(value, Timeline)):
         if not isinstance(value, list) or len(value) != 2:
             raise InputError(f"{where} must be two fields, along x and along y, as in [0, -1], not {value!r}")
         return tuple(
@@ -71,7 +73,7 @@ def parameter(scope: Scope, where: str, found: Key, value: Any) -> Any:
     if hint in (int, float) and (isinstance(value, bool) or not isinstance(value, int | hint)):
         raise InputError(f"{where} must be a {'whole ' if hint is int else ''}number, not {value!r}")
     may_be_a_field = not found.declared and not any(map(_is_mapping, alternatives(hint)))
-    if kind == FIELD or (isinstance(value, Mapping) and may_be_a_field):
+    if kind in (FIELD, TIMED_FIELD) or (isinstance(value, Mapping) and may_be_a_field):
         return build_single_field(where, value, scope, name)
     return tuple(value) if isinstance(value, list) and typing.get_origin(hint) is not list else value
 

@@ -22,7 +22,7 @@ def case_schema() -> dict[str, Any]:
     definitions, cases = shared_definitions(), {}
     for index, name in enumerate(_models_that_load()):
         plugin, state, case = plugin_for(name), f"state-{index}", f"case-{index}"
-        definitions[state] = _state(plugin)
+        definitions[state], definitions[f"{state}-timed"] = _state(plugin), _state(plugin, timed=True)
         definitions[case] = {
             "title": name,
             "description": summary_of(plugin.model),
@@ -58,10 +58,10 @@ def _models_that_load() -> list[str]:
     return names
 
 
-def _state(plugin: Plugin) -> Schema:
+def _state(plugin: Plugin, *, timed: bool = False) -> Schema:
     """Some models have required parameters, but few need them to name their fields."""
     try:
         model = plugin.stand_in() or object.__new__(plugin.model)
-        return state_schema(model.input_names, model.grouped)
+        return state_schema(model.input_names, model.grouped, timed=timed)
     except AttributeError:
         return {"type": "object"}

@@ -20,6 +20,8 @@ class Scope:
     inputs: list[Path | str] = field(default_factory=list)
     #: Whether the model fixes the unit of length.
     in_metres: bool = False
+    #: Whether the fields that are being read may depend on time.
+    timed: bool = False
 
     def path(self, where: str, text: Any) -> Path | str:
         """The file that a case means by `text`. A URL stays as it is."""

@@ -12,6 +12,7 @@ from sohx.cases.shapes import SHAPE_KEYS, Mask, build_shape
 from sohx.cases.tables import Faults, join, one_or_many
 from sohx.errors import InputError
 from sohx.keys import Kind, key, keys_of
+from sohx.space.timed import Combined, depends_on_time
 
 # A direction can be given by its angle or by its components.
 _COMPONENTS = {"omega_x": np.cos, "omega_y": np.sin}
@@ -152,6 +153,8 @@ def _unify_directions(layers: list[_Layer]) -> None:
 def _applied(function: np.ufunc, field: Any) -> Any:
     if isinstance(field, list):
         return [_applied(function, item) for item in field]
+    if depends_on_time(field):
+        return Combined(lambda x, y, values: function(values), (field,))
     return (lambda x, y: function(field(x, y))) if callable(field) else function(field)
 
 
@@ -184,7 +187,18 @@ def _flatten(layers: list[_Layer], name: str, group: int) -> Any:
             f"{layers[-1].where} cannot be drawn over an array given for {name}. Give a function of x and "
             'y instead, or remove the regions with the override "initial.regions": None.'
         )
-    return _Overlay(base, tuple(patches)) if patches else base
+    if not patches:
+        return base
+    masks, fields = zip(*patches, strict=True)
+    if depends_on_time([base, *fields]):
+        return Combined(_drawn, (base, *masks, *fields))
+    return _Overlay(base, tuple(patches))
+
+
+def _drawn(x: np.ndarray, y: np.ndarray, base: np.ndarray, *layers: np.ndarray) -> np.ndarray:
+    """As `_Overlay`, from the values of all masks and then of all fields."""
+    half = len(layers) // 2
+    return np.select([mask > 0 for mask in layers[:half]][::-1], layers[half:][::-1], base)
 
 
 def _evaluate(field: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:

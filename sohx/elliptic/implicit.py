@@ -15,7 +15,7 @@ from sohx.space.slab import WHOLE_HALO, Edge
 from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import Value, Vector
-from sohx.stencils.storage import GHOSTS, Field, Parameter
+from sohx.stencils.storage import GHOSTS, Field, Parameter, Profile, derived
 
 _NOISE = 10  # tolerances: the density below which a solve says nothing of p₁
 
@@ -55,7 +55,7 @@ class ImplicitPressure:
         split: SplitPressure,
         coupling: int,
         tolerance: float,
-        inflow: Mapping[str, np.ndarray],
+        inflow: Mapping[str, Profile],
         scratch: Sequence[Field],
     ) -> None:
         self.domain, self.split = domain, split
@@ -68,7 +68,7 @@ class ImplicitPressure:
         self._lead, self._ceiling, self._part = Parameter(), Parameter(), Parameter(1.0)
         self._noise = float(self.at_density(np, _NOISE * tolerance * split.law.rho_max))
         self._edges = domain.edges(
-            inflow={side: self.at_density(np, rho) for side, rho in inflow.items()},
+            inflow={side: derived(partial(self.at_density, np), rho) for side, rho in inflow.items()},
             open=Edge(),
             # Free flow does not notice an outflow side, and a jam drains through it.
             outflow=Edge(mirror=False, high=split.loose_pressure()),

@@ -66,6 +66,8 @@ FLAG = Kind("true or false", {"type": "boolean"}, flag)
 PATH = Kind("path", {"type": "string", "minLength": 1})
 FIELD = Kind("field", defined("field"))
 TWO_FIELDS = Kind("two fields", two(defined("field")))
+TIMED_FIELD = Kind("field or timeline", defined("timed-field"))
+TWO_TIMED_FIELDS = Kind("two fields or timelines", two(TIMED_FIELD.schema))
 
 
 def real(infinite: bool = False, **bounds: Any) -> Kind:

@@ -1,10 +1,11 @@
 """A model on one grid: what it adds to a run beyond its pointwise formulas."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from sohx.models.drive import Drive
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Value
 from sohx.space.domain import Domain
@@ -21,6 +22,7 @@ class Binding:
 
     tracks_flux = False  # whether the scheme keeps `State.mass_flux`
     least_speed = 0.0  # the step is never longer than this speed allows
+    drives: Sequence[Drive] = ()  # its forces that depend on time
     finished = False  # whether the run may stop
 
     def __init__(self, model: Any, domain: Domain, state: State) -> None:

@@ -1,16 +1,19 @@
 """The conserved fields of a run, and the view of one group in one cell that models are given."""
 
 from collections import namedtuple
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from sohx.space.domain import Domain
+from sohx.space.timed import depends_on_time
 from sohx.stencils.kernels import Operation
 from sohx.stencils.parts import ByGroup, Parts, Value, Vector
-from sohx.stencils.storage import Field, X, Y
+from sohx.stencils.storage import Field, Profile, X, Y, derived
 
 Groups = list[list[Field]]  # by group: ρ, ρu along x and y, then ρ times each carried quantity
 
@@ -50,12 +53,16 @@ class Fluid:
 
 
 class State:
-    """`inflow[side]` holds the conserved values beyond a side, as (group, quantity, position along it)."""
+    """`inflow[side]` holds the conserved values beyond a side, as (group, quantity, position along it).
+
+    Those of the `timed_sides` are replaced before each step.
+    """
 
     def __init__(
         self, domain: Domain, groups: int, quantities: int, inflow: Mapping[str, np.ndarray]
     ) -> None:
-        self.domain, self.inflow = domain, inflow
+        self.domain, self.inflow = domain, dict(inflow)
+        self.timed_sides = [side for side in inflow if depends_on_time(domain.grid.sides[side].state)]
         self.groups: Groups = [[domain.field() for _ in range(quantities)] for _ in range(groups)]
         # For a binding that `tracks_flux`: by group and axis, the mean over the last step of the mass that
         # crossed each cell's lower face, per unit of time and of the face's full length.
@@ -75,11 +82,20 @@ class State:
         return {
             field: self.domain.edges(
                 {1: X, 2: Y}.get(index),
-                inflow={side: values[group, index] for side, values in self.inflow.items()},
+                inflow=self.beyond(itemgetter((group, index))),
                 **others,
             )
             for group, fields in enumerate(groups)
             for index, field in enumerate(fields)
+        }
+
+    def beyond(self, pick: Callable[[np.ndarray], np.ndarray]) -> dict[str, Profile]:
+        """For each inflow side, what `pick` makes of its values. It follows those that depend on time."""
+        return {
+            side: derived(
+                pick, partial(self.inflow.__getitem__, side) if side in self.timed_sides else values
+            )
+            for side, values in self.inflow.items()
         }
 
     def read(self, index: int) -> np.ndarray:

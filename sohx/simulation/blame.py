@@ -12,6 +12,7 @@ import numpy as np
 
 from sohx.models.binding import Binding
 from sohx.models.state import Fluid
+from sohx.stencils.storage import Parameter
 
 # A step meets states a little beyond the last good one, so these multiples of it are tried as well.
 _NUDGES = (1.001, 0.999, 1.1, 0.9)
@@ -27,7 +28,7 @@ class _AllCells:
         self._backend = binding.domain.backend
 
     def __getitem__(self, field: Any) -> np.ndarray:
-        return self._backend.read(field)
+        return np.array(field.value) if isinstance(field, Parameter) else self._backend.read(field)
 
 
 def blame(binding: Binding, dt: float) -> str | None:

@@ -17,7 +17,7 @@ from sohx.pressure import SplitPressure, require_resolvable
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.blame import blame
-from sohx.simulation.initial import inflow_values, initial_values
+from sohx.simulation.initial import TimedInflow, inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.stepping import Clock, Stepper
@@ -82,15 +82,16 @@ class Simulation:
         self.rows = domain.rows
         self._state, start = self._initial_state(initial)
         self._binding = model.bind(domain, self._state)
+        inflows = [TimedInflow(model, self._state, side) for side in self._state.timed_sides]
         method = SCHEMES[options.scheme]
         split = SplitPressure(model.pressure, method.thin, method.halves_pressure)
         self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
         self._integrator.start()
-        self._stepper = Stepper(self._integrator, options.dt, options.cfl)
+        self._stepper = Stepper(self._integrator, options.dt, options.cfl, [*self._binding.drives, *inflows])
         self._watch = Watch(self._binding, options.tolerance)
         self._settings: dict[str, Any] = {
             "model": {"name": getattr(model, "name", type(model).__name__), **self._binding.settings()},
-            "grid": settings.grid_settings(domain, self._state),
+            "grid": settings.grid_settings(domain, self._state, {i.side: i.fingerprint for i in inflows}),
             "initial": start,
             "solver": {"backend": self.backend.name, **dataclasses.asdict(options)},
         }
@@ -205,13 +206,15 @@ class Simulation:
         take: Any = np.array if copy else np.asarray
         saved = {name: take(self.backend.read(field)) for name, field in self._saved_fields().items()}
         saved |= {name: np.array(value) for name, value in self._counters().items()}
+        saved |= self._stepper.driving.checkpoint() if self._stepper.driving else {}
         return saved | {"speeds": self._integrator.speeds.copy()} | self._binding.checkpoint()
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         """Go back, or forward, to a checkpoint of a simulation with the same settings."""
         fields, integrator = self._saved_fields(), self._integrator
         saved = upgraded(saved, integrator.split, integrator.scheme)
-        for name in (*fields, *self._counters()):
+        driving = self._stepper.driving
+        for name in (*fields, *self._counters(), *(driving.checkpoint() if driving else ())):
             if name not in saved or (name in fields and saved[name].shape != self._domain.points.shape):
                 raise InputError(
                     f"the checkpoint does not fit this simulation: {name!r} is missing or misshapen"
@@ -226,6 +229,8 @@ class Simulation:
         integrator.refill()
         integrator.speeds = np.array(saved["speeds"]) if "speeds" in saved else integrator.survey()
         self._binding.restore(saved)
+        if driving:
+            driving.restore(saved)
         self._watch.begin_again(self._stepper.clock)
 
     def settings(self) -> dict[str, Any]:

@@ -8,9 +8,13 @@ import numpy as np
 from sohx.arguments import suggestion
 from sohx.errors import InputError
 from sohx.models import Model
+from sohx.models.drive import Drive, Sample
+from sohx.models.state import State
 from sohx.space.domain import Domain
-from sohx.space.grid import Grid
+from sohx.space.grid import SIDES, Grid
 from sohx.space.sampling import Points
+from sohx.space.timed import Moment, depends_on_time
+from sohx.stencils.storage import X
 
 
 def initial_values(model: Model, domain: Domain, initial: Any) -> list[np.ndarray]:
@@ -31,19 +35,45 @@ def check_initial(model: Model, grid: Grid, initial: Any) -> None:
 
 
 def inflow_values(model: Model, domain: Domain, groups: int) -> dict[str, np.ndarray]:
-    """By side, the conserved quantities beyond it as (group, quantity, position along it)."""
-    found = {}
-    for side in domain.sides_of_kind("inflow"):
-        label, state = f"boundary.{side}", domain.grid.sides[side].state
-        values = np.stack(
-            _conserved(model, label, state, domain.side_points(side), domain.dtype, None), axis=1
-        )
-        if len(values) not in (1, groups):
-            raise InputError(f"{label} gives {len(values)} groups, but the initial state has {groups}")
-        found[side] = np.broadcast_to(values, (groups, *values.shape[1:])).reshape(
-            groups, values.shape[1], -1
-        )
-    return found
+    """By side, the conserved quantities beyond it at the start, as (group, quantity, position along it)."""
+    return {
+        side: _along_side(_beyond(model, domain, side, Moment(domain.side_points(side)), groups), groups)
+        for side in domain.sides_of_kind("inflow")
+    }
+
+
+class TimedInflow(Drive):
+    """One of the `timed_sides` of a state. Collective."""
+
+    def __init__(self, model: Model, state: State, side: str) -> None:
+        domain = state.domain
+        self._model, self._state, self.side = model, state, side
+        self._moment = Moment(domain.side_points(side))
+        super().__init__(f"boundary.{side}", domain.grid.sides[side].state, domain, self._moment.shape)
+        self.fingerprint = self.examine(split=side in SIDES[X])
+
+    def sample(self, time: float, before: bool = False) -> Sample:
+        moment = self._moment.at(time, before)
+        return _beyond(self._model, self.domain, self.side, moment, len(self._state.groups))
+
+    def apply(self, values: Sample) -> None:
+        self._state.inflow[self.side] = _along_side(values, len(self._state.groups))
+
+    def unit(self, duration: float) -> float:
+        return self._model.pressure.rho_max
+
+
+def _beyond(model: Model, domain: Domain, side: str, points: Points, groups: int) -> list[np.ndarray]:
+    label = f"boundary.{side}"
+    values = _conserved(model, label, domain.grid.sides[side].state, points, domain.dtype, None)
+    if len(values[0]) not in (1, groups):
+        raise InputError(f"{label} gives {len(values[0])} groups, but the initial state has {groups}")
+    return values
+
+
+def _along_side(quantities: list[np.ndarray], groups: int) -> np.ndarray:
+    values = np.stack(quantities, axis=1)
+    return np.broadcast_to(values, (groups, *values.shape[1:])).reshape(groups, len(quantities), -1)
 
 
 def _as_mapping(model: Model, initial: Any) -> Mapping[str, Any]:
@@ -71,6 +101,8 @@ def _sampled(model: Model, label: str, given: Mapping[str, Any], points: Points)
             raise InputError(
                 f"{label} has no field {name!r} in this model. {suggestion(name, model.input_names)}"
             )
+        if not isinstance(points, Moment) and depends_on_time(given[name]):
+            raise InputError(f"{label}.{name} cannot depend on time. Give its value at the start.")
     if "rho" not in given:
         raise InputError(f"{label}.rho is missing. This model takes: {', '.join(model.input_names)}.")
     fields = {

@@ -49,13 +49,15 @@ class Integrator:
             state.mass_flux = [[domain.field() for _ in domain.axes] for _ in state.groups]
         self.pressure: ImplicitPressure | None = None
         if split.congested:
-            inflow = {side: values[:, 0].sum(axis=0) for side, values in state.inflow.items()}
+            inflow = state.beyond(lambda values: values[:, 0].sum(axis=0))
             self.pressure = ImplicitPressure(
                 domain, split, scheme.coupling, tolerance, inflow, self._next[0][:3]
             )
         self.history = self.pressure.history if self.pressure else {}
         combine = domain.combine(*(self._totals[name] for name in Extremes._fields))
         self._step = backend.program([domain.steps(self._formula), combine])
+        self._refill = backend.program([state.fill(), self.pressure.fill() if self.pressure else []])
+        self._surveys: dict[Region, Callable[[], None]] = {}
         self.speeds = self._next_speeds = self._inflow_speeds = np.zeros(len(Extremes._fields))
         self.newton_iterations = self.linear_iterations = 0
 
@@ -69,13 +71,18 @@ class Integrator:
                 cell[pressure.now] = cell[pressure.before] = pressure.at_density(cell.xp, rho)
 
             self.backend.program(domain.launch(set_pressure))()
-        self.refill()
-        strips = [domain.line_at(side) for side in domain.sides_of_kind("inflow")]
-        beyond = np.max(
-            [0 * self.speeds, *(self._survey(strip) for strip in strips if strip is not None)], axis=0
-        )
-        self._inflow_speeds = domain.ranks.gather_numbers(beyond).max(axis=0)
+        self.meet_inflows()
         self.speeds = self.survey()
+
+    def meet_inflows(self) -> None:
+        """Take up the present values of the inflows, in the ghost cells and in the `extremes`. Collective."""
+        self.refill()
+        strips = [self.domain.line_at(side) for side in self.state.inflow]
+        beyond = np.max(
+            [np.zeros_like(self.speeds), *(self._survey(strip) for strip in strips if strip is not None)],
+            axis=0,
+        )
+        self._inflow_speeds = self.domain.ranks.gather_numbers(beyond).max(axis=0)
 
     def survey(self) -> np.ndarray:
         """The `speeds` of the present state. Collective."""
@@ -83,7 +90,7 @@ class Integrator:
 
     def refill(self) -> None:
         """Fill the ghost cells of the state and the pressure."""
-        self.backend.program([self.state.fill(), self.pressure.fill() if self.pressure else []])()
+        self._refill()
 
     def extremes(self) -> Extremes:
         """Those of the present state and of the inflows."""
@@ -178,7 +185,9 @@ class Integrator:
         def measure(cell: Cell) -> None:
             self._reduce(cell, self._present_speeds(cell))
 
-        self.backend.program(self.domain.launch(measure, region))()
+        if region not in self._surveys:
+            self._surveys[region] = self.backend.program(self.domain.launch(measure, region))
+        self._surveys[region]()
         return np.array(list(self._totals.read().values()))
 
     def _place_fault(self) -> str:

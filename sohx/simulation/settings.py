@@ -19,7 +19,8 @@ def has_cut_cells(settings: Mapping[str, Any]) -> bool:
     return _MARK in settings.get("grid", {})
 
 
-def grid_settings(domain: Domain, state: State) -> dict[str, Any]:
+def grid_settings(domain: Domain, state: State, timed: Mapping[str, str]) -> dict[str, Any]:
+    """`timed` has the fingerprints of the inflows that depend on time, by side."""
     grid = domain.grid
     settings: dict[str, Any] = {"nx": grid.nx, "ny": grid.ny, "x": list(grid.x), "y": list(grid.y)}
     settings["boundary"] = {side: grid.kind(side) for pair in SIDES for side in pair}
@@ -27,7 +28,7 @@ def grid_settings(domain: Domain, state: State) -> dict[str, Any]:
         settings["inflow"] = {
             side: domain.fingerprint(values[..., None]) if side in SIDES[0] else digest(row_digests(values))
             for side, values in state.inflow.items()
-        }
+        } | dict(timed)
     if domain.apertures is not None:
         faces = [domain.backend.read(field) for field in domain.apertures]
         settings["obstacles"] = domain.fingerprint(grid.open_volume(domain.rows), *faces)

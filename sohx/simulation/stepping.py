@@ -1,15 +1,20 @@
 """The clock: how long each step is, what happens when one fails, and landing exactly on a time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sohx.errors import RunError
+from sohx.models.drive import Drive
+from sohx.simulation.driving import Driving
 from sohx.simulation.integrator import Failure, Integrator
 
 _MOST_RETRIES = 20
 _RECOVERY = 1.1  # per step, back towards the CFL limit after a retry
 _STRETCH = 1e-6  # how much longer than planned a step may be, rather than leave a sliver after it
 _SAME_TIME = 1e-13
+_MOST_CUTS = 60  # of one step, to follow the drives: more halvings than a time has bits
+_LEEWAY = 1.1  # of a step over what its own drives allow, so that one which grows does not undo every plan
 
 
 @dataclass
@@ -34,8 +39,11 @@ class Clock:
 class Stepper:
     """Takes steps of a fixed `dt`, or if that is None, of `cfl` times the CFL limit."""
 
-    def __init__(self, integrator: Integrator, dt: float | None, cfl: float) -> None:
+    def __init__(
+        self, integrator: Integrator, dt: float | None, cfl: float, drives: Sequence[Drive] = ()
+    ) -> None:
         self.integrator, self.dt, self.cfl, self.clock = integrator, dt, cfl, Clock()
+        self.driving = Driving(drives, integrator, cfl) if drives else None
 
     def step(self, until: float | None) -> None:
         clock, integrator = self.clock, self.integrator
@@ -45,7 +53,7 @@ class Stepper:
         start, caution = clock.time, clock.caution
         integrator.binding.before_step(start)
         for retries in range(_MOST_RETRIES + 1):
-            dt, lands = self._fitted(self.dt or caution * self._longest(until), until)
+            dt, landing = self._chosen(caution, until)
             horizon = max(dt, caution * self._shortest_horizon())
             failure = self._unstable(dt) or integrator.attempt(dt, horizon, clock.last_horizon)
             if failure is None:
@@ -57,8 +65,35 @@ class Stepper:
         integrator.binding.after_step(start, dt)
         clock.advance(dt, horizon)
         clock.caution, clock.retries = min(1.0, _RECOVERY * caution), clock.retries + retries
-        if lands and until is not None:
-            clock.time, clock.lost_time = until, 0.0
+        if landing is not None:
+            clock.time, clock.lost_time = landing, 0.0
+
+    def _chosen(self, caution: float, until: float | None) -> tuple[float, float | None]:
+        """The next step and the time on which it lands, if any. The integrator is given its drives."""
+        planned, driving, start = self.dt or caution * self._longest(until), self.driving, self.clock.time
+        if driving is None:
+            return self._fitted(planned, until)
+        planned = min(planned, driving.longest)
+        stop = driving.next_stop(start, planned, until)
+        for _ in range(_MOST_CUTS):
+            dt, landing = self._fitted(planned, stop)
+            if self.dt or driving.follows(start, dt, until):
+                driving.show(start, dt)
+                if self.dt or dt <= min(_LEEWAY, 1 / self.cfl) * caution * self._longest(until) * (
+                    1 + _STRETCH
+                ):
+                    return dt, landing
+                planned = max(caution * self._longest(until), 0.5 * dt)
+            elif (jump := driving.jump_within(start, dt)) is not None:
+                stop = jump
+            else:
+                planned = driving.longest = 0.5 * dt
+            if min(planned, math.inf if stop is None else stop - start) < _SAME_TIME * start:
+                break
+        raise RunError(
+            f"at t = {start:.6g} (step {self.clock.steps + 1}), {driving.culprit} changes faster than any "
+            "step can follow. Make it bounded, and smooth but for some jumps, or give a fixed dt."
+        )
 
     def _longest(self, until: float | None) -> float:
         rate = self.integrator.pace.of_step(self.integrator.extremes())
@@ -75,14 +110,15 @@ class Stepper:
         rate = integrator.pace.of_horizon(integrator.extremes())
         return min(0.5 * integrator.scheme.default_cfl / rate, self.clock.time) if rate else 0.0
 
-    def _fitted(self, dt: float, until: float | None) -> tuple[float, bool]:
-        """The step that divides the time left evenly, and whether it is the last."""
+    def _fitted(self, dt: float, until: float | None) -> tuple[float, float | None]:
+        """The step that divides the time left evenly, and `until` if it is the last."""
         if until is None:
-            return dt, False
+            return dt, None
         left = until - self.clock.time
         count = max(1, math.ceil(left / dt - _STRETCH))
         # Keep a fixed step to the bit where it fits, so that results do not depend on when frames are taken.
-        return dt if abs(left / dt - count) < _STRETCH and self.dt else left / count, count == 1
+        fits = abs(left / dt - count) < _STRETCH and self.dt
+        return dt if fits else left / count, until if count == 1 else None
 
     def _unstable(self, dt: float) -> Failure | None:
         if self.dt is None:

@@ -17,7 +17,7 @@ from sohx.stencils.calculus import Cells
 from sohx.stencils.kernels import Cell, Operation
 from sohx.stencils.notation import read
 from sohx.stencils.parts import Vector
-from sohx.stencils.storage import GHOSTS, Field, Region, X, Y
+from sohx.stencils.storage import GHOSTS, Field, Profile, Region, X, Y, derived
 
 FEWEST_ROWS = 4  # of a rank: the widest stencil, coarsened once
 _LARGEST_BLOCK, _BLOCKS_PER_RANK = 128, 16
@@ -70,7 +70,7 @@ class Domain(Slab):
         return Cells(self.spacing, read(cell, aperture), volume, self.grid.is_cut, has_slivers)
 
     def edges(
-        self, component: int | None = None, *, inflow: Mapping[str, np.ndarray] | None = None, **others: Any
+        self, component: int | None = None, *, inflow: Mapping[str, Profile] | None = None, **others: Any
     ) -> Edges:
         """Ghost rules for a scalar, or for one `component` of a vector, which a wall reflects.
 
@@ -83,7 +83,7 @@ class Domain(Slab):
             for side, kind in zip(SIDES[axis], self.kinds[axis], strict=True):
                 edge = Edge(factor=-1.0 if normal else 1.0) if kind == "wall" else Edge(mirror=False)
                 if inflow and side in inflow:
-                    given = np.pad(inflow[side], GHOSTS * axis, "wrap" if self.periodic[X] else "edge")
+                    given = derived(self._into_corners, inflow[side]) if axis else inflow[side]
                     edge = Edge(mirror=False, factor=0.0, given=given)
                 pair.append(others.get(kind, edge))
             found.append(pair)
@@ -150,6 +150,9 @@ class Domain(Slab):
             return np.arange(1)
         start, stop = (0, self.grid.nx) if axis == X else (self.rows.start, self.rows.stop)
         return np.arange(start - GHOSTS, stop + GHOSTS)
+
+    def _into_corners(self, row: np.ndarray) -> np.ndarray:
+        return row.take(self.padded_indices(X), mode="wrap" if self.periodic[X] else "clip")
 
     def _outflow_signs(self, axis: int) -> Field:
         faces, (low, high) = self.padded_indices(axis), (kind == "outflow" for kind in self.kinds[axis])

@@ -33,7 +33,8 @@ class Points:
         values = self._sample(name, field, grouped)
         if grouped and values.ndim == 2:
             values = values[None]
-        if (bad := ~np.isfinite(values)).any():
+        if not np.isfinite(unrepeated(values)).all():
+            bad = ~np.isfinite(values)
             first = np.argwhere(bad)[0][0]
             if grouped and len(parts) == len(values):
                 name, bad = f"{name} {parts[first]}", bad[first]
@@ -44,17 +45,20 @@ class Points:
     def _sample(self, name: str, field: Any, grouped: bool) -> np.ndarray:
         if grouped and self._lists_groups(field):
             parts = [self._sample(f"{name}[{index}]", part, False) for index, part in enumerate(field)]
-            return np.stack(parts)
+            even = np.stack(np.broadcast_arrays(*map(unrepeated, parts)))
+            return np.broadcast_to(even, (len(parts), *self.shape))
         if callable(field):
             return self._call(name, field, grouped)
         if hasattr(field, "dims"):
             field = self._by_dimension_name(name, field, grouped)
         whole = (len(self.all_y), len(self.all_x))
         values = _numbers(name, field)
+        if not values.ndim:
+            return np.broadcast_to(values.astype(float), self.shape)
         lead = values.shape[:1] if grouped and values.ndim == 3 else ()
         if whole[0] == 1 and values.shape == whole[1:]:
             values = values[None]
-        if values.ndim and values.shape[len(lead) :] not in (whole, (1, whole[1]), (whole[0], 1), (1, 1)):
+        if values.shape[len(lead) :] not in (whole, (1, whole[1]), (whole[0], 1), (1, 1)):
             swapped = " It looks transposed: the axes are (y, x)." * (values.shape[-2:] == whole[::-1])
             wanted = f"(y, x) = {whole}" + " or (group, y, x)" * grouped
             raise InputError(f"{name} has shape {values.shape}, but the grid needs {wanted}.{swapped}")
@@ -73,7 +77,7 @@ class Points:
         return one_row and field.ndim == 2 and field.shape[1] == row
 
     def _call(self, name: str, function: Any, grouped: bool) -> np.ndarray:
-        result = _called(name, function, *np.meshgrid(self.x, self.y))
+        result = called(name, function, *np.meshgrid(self.x, self.y))
         return Points(self.x, self.y)._sample(name, result, grouped)
 
     def _by_dimension_name(self, name: str, array: Any, grouped: bool) -> np.ndarray:
@@ -92,20 +96,27 @@ class Points:
 def at_points(name: str, function: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """A function at scattered points. It gets them as one row, since it may expect two axes."""
     x, y = np.broadcast_arrays(x, y)
-    values = _numbers(name, _called(name, function, x.flatten()[None], y.flatten()[None]))
+    values = _numbers(name, called(name, function, x.flatten()[None], y.flatten()[None]))
     if values.size != x.size:
         raise InputError(f"{name} gave {values.size} values for {x.size} points")
     return values.reshape(x.shape)
 
 
-def _called(name: str, function: Any, x: np.ndarray, y: np.ndarray) -> Any:
+def unrepeated(values: np.ndarray) -> np.ndarray:
+    """A view in which y and x have the length 1 if the values are merely broadcast along them."""
+    return values[(..., *(slice(None if stride else 1) for stride in values.strides[-2:]))]
+
+
+def called(name: str, function: Any, x: np.ndarray, y: np.ndarray, *time: float) -> Any:
+    """What a user's function returns."""
     try:
-        return function(x, y)
+        return function(x, y, *time)
     except InputError:
         raise
     except Exception as error:
+        arguments = "the arrays x and y" + " and the number t" * len(time)
         raise InputError(
-            f"{name} must be a function of the arrays x and y, but raised {type(error).__name__}: {error}"
+            f"{name} must be a function of {arguments}, but raised {type(error).__name__}: {error}"
         ) from error
 
 

@@ -13,7 +13,7 @@ from sohx.machine.ranks import Ranks
 from sohx.stencils.kernels import Cell, Exchange, Fill, GhostLine, Launch, Operation, Operations
 from sohx.stencils.planner import plan
 from sohx.stencils.recording import Margin
-from sohx.stencils.storage import GHOSTS, Field, Region, Total, X, Y
+from sohx.stencils.storage import GHOSTS, Field, Profile, Region, Total, X, Y
 from sohx.stencils.untraced import Untraced
 
 WHOLE_HALO = Margin(GHOSTS, GHOSTS, GHOSTS, GHOSTS)
@@ -31,7 +31,7 @@ class Edge:
     mirror: bool = True
     factor: float = 1.0
     high: float = math.inf
-    given: np.ndarray | None = None
+    given: Profile | None = None
 
 
 # By axis, then low and high end. None leaves the ghost cells as they are.

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sohx.stencils.storage import Field, Inline, Layout, Parameter, Region, Total
+from sohx.stencils.storage import Field, Inline, Layout, Parameter, Profile, Region, Total
 
 
 class Index(NamedTuple):
@@ -126,7 +126,7 @@ class GhostLine:
     source: int
     factor: float = 1.0
     high: float = math.inf
-    given: np.ndarray | None = None
+    given: Profile | None = None
 
 
 @dataclass(frozen=True, eq=False)

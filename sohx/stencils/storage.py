@@ -83,6 +83,19 @@ class Parameter:
         self.box[0] = value
 
 
+# Numbers along a side. If they change, a function that returns them, which is asked whenever they are used.
+Profile = np.ndarray | Callable[[], np.ndarray]
+
+
+def present(profile: Profile) -> np.ndarray:
+    return profile() if callable(profile) else profile
+
+
+def derived(function: Callable[[np.ndarray], np.ndarray], profile: Profile) -> Profile:
+    """A function of a profile, which follows it if it changes."""
+    return (lambda: function(profile())) if callable(profile) else function(profile)
+
+
 class Totals:
     """Sums and maxima over cells. They stay on the device, side by side, so one transfer reads them all."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sohx.stencils.kernels import Fill
-from sohx.stencils.storage import GHOSTS, Layout, X, Y
+from sohx.stencils.storage import GHOSTS, Layout, X, Y, present
 
 NONE = -1
 
@@ -35,5 +35,5 @@ def fill_tables(fill: Fill) -> tuple[np.ndarray, np.ndarray]:
             words += [ghost, line.source, len(numbers), NONE if line.given is None else len(numbers) + 2]
             numbers += [line.factor, line.high]
             if line.given is not None:
-                numbers += line.given.tolist()
+                numbers += present(line.given).tolist()
     return np.array(words, dtype=np.int32), np.array(numbers, dtype=fill.field.dtype)

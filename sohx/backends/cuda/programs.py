@@ -25,7 +25,7 @@ def device_steps(device: Device, operations: Iterable[Operation], *, graphs: boo
     """What the host calls, in order, to run the operations."""
     # A graph would freeze the values of parameters, and cannot call the host.
     for recordable, run_of in groupby(
-        _calls(operations), lambda step: graphs and isinstance(step, Call) and not step.parameters
+        _calls(operations), lambda step: graphs and isinstance(step, Call) and not step.changes
     ):
         alike: list[Any] = [_Kernel(device, step) if isinstance(step, Call) else step for step in run_of]
         yield from [_Graph(device, alike)] if recordable and len(alike) >= _FEWEST_IN_GRAPH else alike
@@ -64,9 +64,15 @@ class _Kernel:
     def __init__(self, device: Device, call: Call) -> None:
         self._kernel, self._grid, self._block = device.kernel(call.source()), call.grid, call.block
         self.fields, self._parameters = tuple(call.fields.values()), tuple(call.parameters.values())
-        self._fixed = tuple(device.upload(v) if isinstance(v, np.ndarray) else v for v in call.fixed.values())
+        self._fixed = [device.upload(v) if isinstance(v, np.ndarray) else v for v in call.fixed.values()]
+        self._device = device
+        self._tables = {place: v for place, v in enumerate(call.fixed.values()) if callable(v)}
+        self._uploaded: dict[int, bytes] = {}
 
     def __call__(self) -> None:
+        for place, table in self._tables.items():
+            if (values := table()).tobytes() != self._uploaded.get(place):
+                self._fixed[place], self._uploaded[place] = self._device.upload(values), values.tobytes()
         arguments = (*map(_data, self.fields), *map(_value, self._parameters), *self._fixed)
         self._kernel(self._grid, self._block, arguments)
 

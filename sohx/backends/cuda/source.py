@@ -32,7 +32,8 @@ _FORMS |= {"neg": "-{}", "not": "!{}", "cast": "{}"}
 class Call:
     """A kernel and how to launch it. Its arguments are the `fields`, the `parameters`, then the `fixed` ones.
 
-    Each is held under its declaration. A NumPy array among the fixed ones is yet to be put on the device.
+    Each is held under its declaration. A NumPy array among the fixed ones is yet to be put on the device,
+    and a function gives such an array anew for each launch.
     """
 
     grid: tuple[int, ...]
@@ -56,6 +57,11 @@ class Call:
             ]
         )
 
+    @property
+    def changes(self) -> bool:
+        """Whether the host has new values for each launch."""
+        return bool(self.parameters) or any(map(callable, self.fixed.values()))
+
     def add_field(self, name: str, target: Field, *, written: bool) -> None:
         self.fields[f"{'' if written else 'const '}{_TYPES[target.dtype.name]}* __restrict__ {name}"] = target
 
@@ -66,8 +72,12 @@ class Call:
     def add_tables(self, name: str, fill: Fill) -> str:
         """Pass the tables of a fill of the field `name`, and return the first arguments of `spread`."""
         names = f"{name}_plan", f"{name}_numbers"
-        for table_name, table in zip(names, fill_tables(fill), strict=True):
-            self.fixed[f"const {_TYPES[table.dtype.name]}* __restrict__ {table_name}"] = table
+        plan, numbers = fill_tables(fill)
+        changes = any(callable(line.given) for line in fill.lines)
+        self.fixed[f"const int* __restrict__ {names[0]}"] = plan
+        self.fixed[f"const {_TYPES[numbers.dtype.name]}* __restrict__ {names[1]}"] = (
+            (lambda: fill_tables(fill)[1]) if changes else numbers
+        )
         return ", ".join([name, *names])
 
 

@@ -1,5 +1,6 @@
 """Lay out chains of launches and ghost fills as the tables that the runtime walks."""
 
+from collections.abc import Callable
 from ctypes import c_int64
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from sohx.backends.native.field import NativeField
 from sohx.backends.native.runtime import bits_of
 from sohx.backends.native.threads import stage_runner, team
 from sohx.stencils.kernels import Fill
-from sohx.stencils.storage import GHOSTS, Field, Parameter, Region, Total
+from sohx.stencils.storage import GHOSTS, Field, Parameter, Profile, Region, Total, present
 
 _WORK_PER_THREAD = 40_000  # operations below which handing rows to another core costs more than it saves
 _PREFETCHED_CELLS = 120_000
@@ -39,15 +40,23 @@ def _field_words(target: Field) -> list[int]:
     return [target.origin.ctypes.data, target.layout.pitch]
 
 
+def _copy_anew(copies: dict[Callable[[], np.ndarray], np.ndarray]) -> None:
+    for profile, values in copies.items():
+        values[:] = profile()
+
+
 class _Tables:
     def __init__(self, operations: list[NativeOperation], threads: int) -> None:
         self._threads = threads
         self._kept: list[object] = [operations]  # the tables hold bare addresses of all this
         self._stages: list[list[int]] = []
+        self._changing: dict[Callable[[], np.ndarray], np.ndarray] = {}
         self.steps: list[Program] = []
         for chain in chains.chains_of(operations, threads):
             self._add_chain(chain)
         self._end_step()
+        if self._changing:
+            self.steps.insert(0, partial(_copy_anew, self._changing))
 
     def _add_chain(self, chain: list[Pass]) -> None:
         layout, region, trace = chain[0].layout, chain[0].region, chain[0].trace
@@ -130,12 +139,15 @@ class _Tables:
         for line in fill.lines:
             given = 0
             if line.given is not None:
-                self._kept.append(values := np.ascontiguousarray(line.given, dtype=np.float64))
-                given = values.ctypes.data + 8 * GHOSTS * line.axis
+                given = self._copy_of(line.given).ctypes.data + 8 * GHOSTS * line.axis
             words = [*_field_words(target), line.axis, line.ghost, line.source, given]
             words += [-GHOSTS, target.layout.nx + GHOSTS, *map(bits_of, (line.factor, line.high))]
             calls.append([kind, 0, self._table(words)])
         return calls
+
+    def _copy_of(self, profile: Profile) -> np.ndarray:
+        self._kept.append(values := np.array(present(profile), dtype=np.float64))
+        return self._changing.setdefault(profile, values) if callable(profile) else values
 
     def _table(self, words: list[int]) -> int:
         self._kept.append(table := np.array(words, dtype=np.int64))
