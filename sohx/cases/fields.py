@@ -68,7 +68,8 @@ def build_field(where: str, value: Any, scope: Scope, name: str, siblings: Colle
     if callable(value) or getattr(value, "ndim", 0) > 0:  # given in Python, as an override
         return value
     if isinstance(value, list):
-        raise InputError(f"{where} must be a number, a path or a table, not a list.")
+        in_time = " A table of times is written { timeline = [[0, 0], [2, 0.5]] }." * scope.timed
+        raise InputError(f"{where} must be a number, a path or a table, not a list.{in_time}")
     if not isinstance(value, Mapping):
         return number(where, value)
     table = check_keys(where, value, FIELD_KEYS | (keys_of(Timed) if scope.timed else {}))
@@ -89,7 +90,7 @@ def build_field(where: str, value: Any, scope: Scope, name: str, siblings: Colle
 
 def _timeline(where: str, value: Any, scope: Scope, name: str, siblings: Collection[str]) -> Timeline:
     if not scope.timed:
-        raise InputError(f"{where} cannot be a timeline. Only a force, a potential or an inflow takes one.")
+        raise InputError(f"{where} cannot be a timeline. Only forces, potentials and inflows take one.")
     if isinstance(value, Timeline):  # given in Python, as an override
         return value
     table = check_keys(where, value, FIELD_KEYS | keys_of(Timed))

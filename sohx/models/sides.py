@@ -10,7 +10,7 @@ from sohx.stencils.parts import Parts, Value, Vector, each, like
 
 
 class Sides:
-    """Each method but `outward` returns the value that it is given, continued beyond the sides."""
+    """Each method but `outward` and `free` returns the value that it is given, continued beyond the sides."""
 
     def __init__(self, cell: Cell, state: State) -> None:
         self._cell, self._state, self._domain = cell, state, state.domain
@@ -32,6 +32,10 @@ class Sides:
         """±1, pointing out, on the faces of outflow sides and 0 on others; None if the axis has none."""
         field = self._domain.outflow_signs.get(axis)
         return None if field is None else read(self._cell, field)
+
+    def free(self) -> Value:
+        """1, but 0 beyond the inflows of a run that is driven in time: their state is that of midstep."""
+        return read(self._cell, self._state.free or 1.0)
 
     def _rules(self, value: Value, component: int | None = None) -> Any:
         if not isinstance(value, Parts):

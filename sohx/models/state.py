@@ -67,6 +67,7 @@ class State:
         # For a binding that `tracks_flux`: by group and axis, the mean over the last step of the mass that
         # crossed each cell's lower face, per unit of time and of the face's full length.
         self.mass_flux: Groups = []
+        self.free: Field | None = None  # see `Sides.free`
 
     def fields(self, groups: Groups | None = None) -> Conserved:
         """The state's fields, or fields like them, by name."""

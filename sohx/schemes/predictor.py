@@ -31,12 +31,14 @@ def halfway(start: Primitive, slopes: list[Primitive], foreseen: Value, given: G
     advected = dot(courant * u, slopes)
     thinning = advected.rho + rho * dot(courant, [slopes[axis].u[axis] for axis in cells.axes])
     stiffness = physics.explicit_pressure(rho)[1] * (1 / physics.takers)
-    pushed = foreseen - courant * stiffness * cells.vector(lambda axis: total(slopes[axis].rho))
+    pushed = given.sides.free() * foreseen - courant * stiffness * cells.vector(
+        lambda axis: total(slopes[axis].rho)
+    )
 
     moved = Primitive(
         rho=xp.maximum(rho - thinning, 0.0),
         u=u - c * advected.u - (c - 1) * thinning * inverse * u + physics.share(rho) * pushed * inverse,
         carried=carried - advected.carried,
     )
-    moved = moved._replace(u=moved.u + half_dt * physics.acceleration(start))
+    moved = moved._replace(u=moved.u + half_dt * given.sides.free() * physics.acceleration(start))
     return moved._replace(u=xp.where(rho > physics.resting, physics.relax(moved, u, half_dt), 0.0))

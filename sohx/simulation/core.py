@@ -83,11 +83,14 @@ class Simulation:
         self._state, start = self._initial_state(initial)
         self._binding = model.bind(domain, self._state)
         inflows = [TimedInflow(model, self._state, side) for side in self._state.timed_sides]
+        drives = [*self._binding.drives, *inflows]
+        if drives and self._state.inflow:
+            self._state.free = domain.short_of_inflows()
         method = SCHEMES[options.scheme]
         split = SplitPressure(model.pressure, method.thin, method.halves_pressure)
         self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
         self._integrator.start()
-        self._stepper = Stepper(self._integrator, options.dt, options.cfl, [*self._binding.drives, *inflows])
+        self._stepper = Stepper(self._integrator, options.dt, options.cfl, drives)
         self._watch = Watch(self._binding, options.tolerance)
         self._settings: dict[str, Any] = {
             "model": {"name": getattr(model, "name", type(model).__name__), **self._binding.settings()},
@@ -219,6 +222,8 @@ class Simulation:
                 raise InputError(
                     f"the checkpoint does not fit this simulation: {name!r} is missing or misshapen"
                 )
+        if driving:
+            driving.restore(saved)
         self._watch.begin(self._stepper.clock)
         for name, field in fields.items():
             self.backend.write(field, saved[name])
@@ -229,8 +234,6 @@ class Simulation:
         integrator.refill()
         integrator.speeds = np.array(saved["speeds"]) if "speeds" in saved else integrator.survey()
         self._binding.restore(saved)
-        if driving:
-            driving.restore(saved)
         self._watch.begin_again(self._stepper.clock)
 
     def settings(self) -> dict[str, Any]:

@@ -37,6 +37,7 @@ class Driving:
         self._points = np.array([math.prod(drive.shape) for drive in self._owners], float)
         self._all_points = self._ranks.gather_numbers(self._points).sum(axis=0)
         self._swing = np.zeros(len(self._first))  # the furthest that each part has been from its start
+        self._furthest_at = np.zeros(len(self._first))  # and when
         self._allowed = self._swing  # how far each may bend
         self._shown = 0.0, 0.0
         self.longest = math.inf  # the step that has lately been short enough
@@ -56,13 +57,14 @@ class Driving:
         count = math.ceil(_LOOKS * dt / span) if self._has_function else 0
         shares = [0.5, *((n + _GOLDEN) / count for n in range(count))]
         first, _, last = self._three(start, dt)
-        bend, swing = np.zeros_like(self._swing), self._distance(last, self._first)
+        bend = np.zeros_like(self._swing)
+        self._note_swing(start + (1 - EDGE) * dt, last)
         for share in shares:
-            values = self._sample(start + (0.5 + (share - 0.5) * (1 - 2 * EDGE)) * dt, keep=False)
+            time = start + (0.5 + (share - 0.5) * (1 - 2 * EDGE)) * dt
+            values = self._sample(time, keep=False)
             straight = [one + share * (other - one) for one, other in zip(first, last, strict=True)]
             bend = np.maximum(bend, self._distance(values, straight))
-            swing = np.maximum(swing, self._distance(values, self._first))
-        self._swing = np.maximum(self._swing, swing)
+            self._note_swing(time, values)
         size = self._distance(first, [0.0] * len(first))
         unit = np.array([drive.unit(span) for drive in self._owners])
         self._allowed = self._bend * self._swing + _NOISE * size + _FAINT * unit
@@ -99,12 +101,27 @@ class Driving:
         self._shown, self._samples = (start, dt), {}
 
     def checkpoint(self) -> dict[str, np.ndarray]:
-        return {"driving": np.array([*self._shown, self.longest, *self._swing])}
+        return {"driving": np.array([*self._shown, self.longest, *self._swing, *self._furthest_at])}
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        start, dt, self.longest, *swing = saved["driving"].tolist()
-        self._swing = np.array(swing)
+        """Settings know a function only at a few set times, so it is also held to its past extremes."""
+        start, dt, longest, *rest = saved["driving"].tolist()
+        swing, times = np.reshape(rest, (2, -1))
+        for part, time in enumerate(times.tolist()):
+            if not math.isclose(
+                self._distance(self._sample(time), self._first)[part], swing[part], rel_tol=_NOISE
+            ):
+                raise InputError(
+                    f"{self._owners[part].name} is not what it was at t = {time:.6g}, so the run cannot go "
+                    "on from here. Put it back, or start afresh."
+                )
+        self.longest, self._swing, self._furthest_at = longest, swing, times
         self.show(start, dt)
+
+    def _note_swing(self, time: float, values: Sample) -> None:
+        further = (swing := self._distance(values, self._first)) > self._swing
+        self._swing = np.where(further, swing, self._swing)
+        self._furthest_at = np.where(further, time, self._furthest_at)
 
     def _three(self, start: float, dt: float) -> list[Sample]:
         return [self._sample(start + share * dt) for share in (EDGE, 0.5, 1 - EDGE)]

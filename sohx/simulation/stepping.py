@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sohx.errors import RunError
 from sohx.models.drive import Drive
 from sohx.simulation.driving import Driving
+from sohx.simulation.frozen import Frozen
 from sohx.simulation.integrator import Failure, Integrator
 
 _MOST_RETRIES = 20
@@ -43,6 +44,7 @@ class Stepper:
         self, integrator: Integrator, dt: float | None, cfl: float, drives: Sequence[Drive] = ()
     ) -> None:
         self.integrator, self.dt, self.cfl, self.clock = integrator, dt, cfl, Clock()
+        self._frozen = Frozen(integrator)
         self.driving = Driving(drives, integrator, cfl) if drives else None
 
     def step(self, until: float | None) -> None:
@@ -52,6 +54,7 @@ class Stepper:
             return
         start, caution = clock.time, clock.caution
         integrator.binding.before_step(start)
+        self._frozen.check(start, clock.steps)
         for retries in range(_MOST_RETRIES + 1):
             dt, landing = self._chosen(caution, until)
             horizon = max(dt, caution * self._shortest_horizon())

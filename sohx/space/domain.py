@@ -151,6 +151,15 @@ class Domain(Slab):
         start, stop = (0, self.grid.nx) if axis == X else (self.rows.start, self.rows.stop)
         return np.arange(start - GHOSTS, stop + GHOSTS)
 
+    def short_of_inflows(self) -> Field:
+        """A new field that is 0 beyond the inflow sides, and 1 elsewhere. Collective."""
+        field = self.padded(np.ones(self.region(GHOSTS).shape))
+        nothing = {
+            side: np.zeros(self.side_points(side).shape).ravel() for side in self.sides_of_kind("inflow")
+        }
+        self.backend.program(self.fill({field: self.edges(inflow=nothing)}))()
+        return field
+
     def _into_corners(self, row: np.ndarray) -> np.ndarray:
         return row.take(self.padded_indices(X), mode="wrap" if self.periodic[X] else "clip")
 

@@ -67,9 +67,10 @@ class Combined:
 
 def takes_time(function: Any) -> bool:
     """Whether a function needs a third argument. One that has a default for it does not."""
-    if not callable(function) or _accepts(function, 2) or not _accepts(function, 3):
+    inner = inspect.unwrap(function) if callable(function) else None
+    if inner is None or _accepts(inner, 2) or not _accepts(inner, 3):
         return False
-    if hasattr(function, "__wrapped__"):  # the signature is the inner one, and the wrapper may fill it in
+    if inner is not function:  # the wrapper may fill it in
         try:
             function(np.zeros((1, 1)), np.zeros((1, 1)))
         except Exception as error:
@@ -140,13 +141,15 @@ class Moment(Points):
         times, known = table.times, self._rows.get(table, {})
         following = (bisect_left if self.before else bisect_right)(times, self.time)
         low, high = max(following - 1, 0), min(following, len(times) - 1)
+        if self.time in (times[low], times[high]):
+            low = high = high if self.time == times[high] else low
         still = Points(self.all_x, self.all_y, self.rows, self.columns)
         rows = self._rows[table] = {
             row: known[row] if row in known else still._sample(name, table.values[row], grouped)
             for row in (low, high)
         }
-        if low == high or self.time in (times[low], times[high]):
-            return rows[high if self.time == times[high] else low]
+        if low == high:
+            return rows[low]
         first, last = rows[low], rows[high]
         if first.ndim == last.ndim == 3 and len(first) != len(last):
             raise InputError(f"{name} has {len(first)} parts in one row and {len(last)} in the next")

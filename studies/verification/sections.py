@@ -7,7 +7,17 @@ import numpy as np
 
 import sohx
 from sohx.models.vicsek import vicsek_coefficients
-from studies.verification import accuracy, collisions, endurance, invariance, shocks, stiffness, vicsek, walls
+from studies.verification import (
+    accuracy,
+    collisions,
+    driven,
+    endurance,
+    invariance,
+    shocks,
+    stiffness,
+    vicsek,
+    walls,
+)
 from studies.verification.markup import COLOURS, panels, picture, table
 from studies.verification.runs import FIRST, PUBLISHED, SCHEMES, SECOND, orders
 
@@ -270,5 +280,6 @@ SECTIONS = (
     vacuum,
     invariance.what_must_not_matter,
     walls.slanted_and_curved_walls,
+    driven.forces_and_inflows_in_time,
     vicsek_model,
 )
