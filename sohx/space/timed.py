@@ -67,7 +67,8 @@ class Combined:
 
 def takes_time(function: Any) -> bool:
     """Whether a function needs a third argument. One that has a default for it does not."""
-    inner = inspect.unwrap(function) if callable(function) else None
+    inner = function.pyfunc if isinstance(function, np.vectorize) else function
+    inner = inspect.unwrap(inner) if callable(inner) else None
     if inner is None or _accepts(inner, 2) or not _accepts(inner, 3):
         return False
     if inner is not function:  # the wrapper may fill it in

@@ -32,7 +32,7 @@ class Shake(Binding):
         self.t = time
 
     def acceleration(self, cell, fluid):
-        return np.cos(3 * self.t), 0.0
+        return float(np.cos(3 * self.t)), 0.0
 
 
 class Cured(Binding):
