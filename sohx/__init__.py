@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sohx.pedestrians.floorplan import FloorPlan as FloorPlan
     from sohx.pedestrians.trajectories import read_trajectories as read_trajectories
     from sohx.pressure import Pressure as Pressure
+    from sohx.pressure import register_pressure as register_pressure
     from sohx.simulation import Simulation as Simulation
     from sohx.space.grid import Grid as Grid
     from sohx.space.grid import Inflow as Inflow
@@ -55,6 +56,7 @@ _HOMES = {
     "open": "sohx.store",
     "read_trajectories": "sohx.pedestrians.trajectories",
     "register_model": "sohx.models",
+    "register_pressure": "sohx.pressure",
     "sweep": "sohx.sweeps",
 }
 _SUBMODULES = ("analysis", "backends", "exact", "plotting")

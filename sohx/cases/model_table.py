@@ -12,7 +12,7 @@ from sohx.cases.scope import Scope
 from sohx.cases.tables import as_table, join, under
 from sohx.errors import InputError
 from sohx.keys import REQUIRED, Declared, Key, Keys, key, keys_of
-from sohx.keys.kinds import FIELD, TIMED_FIELD, TWO_FIELDS, TWO_TIMED_FIELDS, alternatives
+from sohx.keys.kinds import FIELD, POSITIVE_FIELD, TIMED_FIELD, TWO_FIELDS, TWO_TIMED_FIELDS, alternatives
 from sohx.models import get_model, model_names
 from sohx.space.timed import Timeline
 
@@ -73,6 +73,8 @@ def parameter(scope: Scope, where: str, found: Key, value: Any) -> Any:
     if hint in (int, float) and (isinstance(value, bool) or not isinstance(value, int | hint)):
         raise InputError(f"{where} must be a {'whole ' if hint is int else ''}number, not {value!r}")
     may_be_a_field = not found.declared and not any(map(_is_mapping, alternatives(hint)))
+    if kind == POSITIVE_FIELD and isinstance(value, Mapping | str):
+        return build_single_field(where, value, scope, name)
     if kind in (FIELD, TIMED_FIELD) or (isinstance(value, Mapping) and may_be_a_field):
         return build_single_field(where, value, scope, name)
     return tuple(value) if isinstance(value, list) and typing.get_origin(hint) is not list else value

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from sohx.cases.tables import Faults, join, one_or_many, under_keys
 from sohx.errors import InputError
 from sohx.keys import Declared, Key, keys_of
+from sohx.keys.declaration import variants_of
 
 T = TypeVar("T")
 #: From the dotted key, its declaration and the value in the case, to the argument for the dataclass.
@@ -59,8 +60,11 @@ def _argument(where: str, key: Key, value: Any, convert: Convert | None) -> Any:
     start = key.default if isinstance(key.default, inner) else None
 
     def read(where: str, item: Any) -> Any:
-        return (
-            item if isinstance(item, inner) else read_table(where, inner, item, start=start, convert=convert)
-        )
+        if isinstance(item, inner):
+            return item
+        for name, variant in variants_of(inner).items():
+            if isinstance(item, Mapping) and item.get(name) is not None:
+                return read_table(where, variant, item, convert=convert)
+        return read_table(where, inner, item, start=start, convert=convert)
 
     return tuple(read(*item) for item in one_or_many(where, value)) if key.kind.many else read(where, value)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sohx.backends.base import Program
 from sohx.elliptic.newton import PressureSolver, Solve
-from sohx.pressure import SplitPressure
+from sohx.pressure import Split
 from sohx.space.domain import Domain
 from sohx.space.slab import WHOLE_HALO, Edge
 from sohx.stencils.kernels import Cell, Operations
@@ -52,7 +52,7 @@ class ImplicitPressure:
     def __init__(
         self,
         domain: Domain,
-        split: SplitPressure,
+        split: Split,
         coupling: int,
         tolerance: float,
         inflow: Mapping[str, Profile],
@@ -66,7 +66,7 @@ class ImplicitPressure:
         self.solver = PressureSolver(domain, split, coupling, tolerance, **fields)  # type: ignore[arg-type]
         self.last_solve = Solve(True, 0, 0)
         self._lead, self._ceiling, self._part = Parameter(), Parameter(), Parameter(1.0)
-        self._noise = float(self.at_density(np, _NOISE * tolerance * split.law.rho_max))
+        self._noise = float(self.at_density(np, _NOISE * tolerance * split.law.scale))
         self._edges = domain.edges(
             inflow={side: derived(partial(self.at_density, np), rho) for side, rho in inflow.items()},
             open=Edge(),
@@ -91,7 +91,7 @@ class ImplicitPressure:
         self._part.value = dt / horizon
         self._lead.value = min(horizon / last_horizon, 2.0) if last_horizon else 0.0
         # A start very near ρ* has a pressure far above any that the first step will leave.
-        self._ceiling.value = math.inf if last_horizon else self.split.law.rho_max / self.solver.k.value
+        self._ceiling.value = math.inf if last_horizon else self.split.law.scale / self.solver.k.value
 
     def accept(self) -> None:
         if self._part.value < 1:

@@ -11,7 +11,7 @@ from sohx.elliptic.conjugate_gradients import ConjugateGradients
 from sohx.elliptic.focus import Focus
 from sohx.elliptic.hierarchy import build_tiers
 from sohx.elliptic.multigrid import Multigrid
-from sohx.pressure import SplitPressure
+from sohx.pressure import Split, SplitPressure, Value
 from sohx.space.domain import Domain
 from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.storage import GHOSTS, Field, Parameter
@@ -24,6 +24,7 @@ _LOOSEST, _TIGHTEST = 0.25, 0.005  # what a linear solve may leave of the residu
 # A tile is left alone while its residuals are below this share of the tolerance, and L below this share of D.
 _SETTLED, _SOFT = 0.1, 0.1
 _NEARLY_SOLVED = 1e-4  # a residual, in units of ρ*, below which every cell is close to its own root
+_SHRINKS = [0.5 ** (2.0**n) for n in range(5, -4, -1)]  # they search 2⁶⁴ in crowding, to within 9%
 
 
 class Solve(NamedTuple):
@@ -42,7 +43,7 @@ class PressureSolver:
     def __init__(
         self,
         domain: Domain,
-        split: SplitPressure,
+        split: Split,
         reach: int,
         tolerance: float,
         *,
@@ -71,11 +72,10 @@ class PressureSolver:
         """Make k L stand for −coefficient · Δ."""
         law, domain = self.split.law, self.domain
         self.k.value = k = coefficient / (self.operator.reach * min(domain.spacing)) ** 2
-        self._linear.unit.value = law.rho_max / (k * _RESIDUAL_SCALE)
+        self._linear.unit.value = law.scale / (k * _RESIDUAL_SCALE)
         own_weight = 2 * k * sum((min(domain.spacing) / step) ** 2 for step in domain.spacing)
-        self._corner.value = (own_weight * law.epsilon * law.rho_max ** (2 * law.gamma)) ** (
-            1 / (law.gamma + 1)
-        )
+        if isinstance(self.split, SplitPressure):
+            self._corner.value = self.split.gap_under(own_weight)
 
     def solve(self) -> Solve:
         linear_iterations, last_residual = 0, 0.0
@@ -136,7 +136,7 @@ class PressureSolver:
         The iterations start from a step along the last `tangent`, or from an `estimate` that needs no
         history. With both, the tangent is taken wherever its step is short.
         """
-        xp, split, rho_max = cell.xp, self.split, self.split.law.rho_max
+        xp, split, rho_max = cell.xp, self.split, self.split.law.scale
         k = cell[self.k] / self.domain.open_volume(cell)
         # Weights are scaled before they are added: a sum in their own single precision would not balance.
         around = [(k * weight, other[self.trial]) for weight, other in self.operator.neighbours(cell)]
@@ -151,10 +151,7 @@ class PressureSolver:
             step = (supply - rho - own * cell[self.pressure]) / (room * room * stiffening)
             crowding = xp.maximum(last + step, 0.1 * last)
         if estimate:
-            # Either ρ or K p makes up most of B, which gives the root to within a small factor.
-            loose = split.crowding(xp.minimum(supply, rho_max * (1 - self._roundoff)))
-            excess = xp.minimum(supply, xp.maximum(supply - rho_max, 0.0) + cell[self._corner])
-            rough = xp.minimum(loose, split.crowding_under(excess * (1 / (own + 1e-30))))
+            rough = self._estimate(cell, supply, own)
             crowding = xp.where(abs(step) < 0.3 * last, crowding, rough) if tangent else rough
         for _ in range(iterations):
             rho, p, rho_slope, p_slope = split.implicit(xp, crowding)
@@ -162,11 +159,32 @@ class PressureSolver:
             crowding = xp.maximum(crowding + step, 0.1 * crowding)
 
         rho, p, rho_slope, p_slope = split.implicit(xp, crowding)
+        if not isinstance(split, SplitPressure):
+            # A function of ρ moves in stairs near ρ*, where ρ has few digits left. Fill them in.
+            stair = (4 * self._roundoff) * rho / rho_slope
+            step = xp.clip((supply - rho - own * p) / (rho_slope + own * p_slope), -stair, stair)
+            crowding, p = xp.maximum(crowding + step, 0.1 * crowding), xp.maximum(p + p_slope * step, 0.0)
         cell[self.crowding], cell[self.density], cell[self.pressure] = crowding, rho, p
         cell[self.level.diagonal] = rho_slope / (k * p_slope + _SOFTEST * rho_slope)
 
+    def _estimate(self, cell: Cell, supply: Value, own: Value) -> Value:
+        """A crowding close to the root of ρ + `own` p = `supply`."""
+        xp, split, rho_max = cell.xp, self.split, self.split.law.scale
+        crowding = split.crowding(xp.minimum(supply, rho_max * (1 - self._roundoff)))
+        if isinstance(split, SplitPressure):
+            # Either ρ or K p makes up most of B, which gives the root to within a small factor.
+            excess = xp.minimum(supply, xp.maximum(supply - rho_max, 0.0) + cell[self._corner])
+            return xp.minimum(crowding, split.crowding_under(excess * (1 / (own + 1e-30))))
+        # Any other law is known only to rise, so bisect in log z, downwards from where ρ alone is B.
+        for shrink in _SHRINKS:
+            rho, p, _, _ = split.implicit(xp, shrink * crowding)
+            crowding = xp.where(rho + own * p >= supply, shrink * crowding, crowding)
+        rho, p, rho_slope, p_slope = split.implicit(xp, crowding)
+        step = (supply - rho - own * p) / (rho_slope + own * p_slope)
+        return crowding + xp.clip(step, (_SHRINKS[-1] - 1) * crowding, 0.0)
+
     def _measure(self, cell: Cell) -> None:
-        xp, rho_max = cell.xp, self.split.law.rho_max
+        xp, rho_max = cell.xp, self.split.law.scale
         volume, links = self.domain.open_volume(cell), self.operator.diagonal(cell)
         rho, k = cell[self.density], cell[self.k]
         residual = volume * (cell[self.rhs] - rho) - k * self.operator.apply(cell, self.pressure)

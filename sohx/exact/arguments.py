@@ -33,6 +33,8 @@ def require_pressure(name: str, pressure: Any) -> None:
     """Refuse a law under which sound does not travel."""
     if not isinstance(pressure, Pressure):
         raise InputError(f"{name} must be a sohx.Pressure, not {pressure!r}")
+    if pressure.varies:
+        raise InputError(f"{name} has a field for rho_max, but this solution holds only for a number")
     if pressure.epsilon == 0 and pressure.kappa == 0:
         raise InputError(f"{name} is zero everywhere. Give it a positive epsilon or kappa.")
 

@@ -11,28 +11,33 @@ from sohx.arguments import flag, number
 from sohx.errors import InputError
 from sohx.exact.arguments import densities, finite_array, require_pressure
 from sohx.exact.integrals import SoundIntegral, bisect
-from sohx.pressure import Pressure
+from sohx.pressure import OwnPressure, Pressure
 
 _LOG_PRESSURE_RANGE = 600.0
 
 
 class _Law:
-    """A pressure law, or its limit for ε → 0: the background alone, and any higher pressure at ρ*."""
+    """A pressure law, or its limit for ε → 0: the background alone, and any higher pressure at ρ*.
+
+    Pressures are taken from that in vacuum.
+    """
 
     def __init__(self, pressure: Pressure, jammed_limit: bool) -> None:
         self.smooth: Pressure | None = pressure
-        self.ceiling = np.inf
+        self.ceiling, self.in_vacuum = np.inf, pressure.in_vacuum
         if jammed_limit:
             self.smooth = replace(pressure, epsilon=0.0) if pressure.kappa > 0 else None
             self.ceiling = pressure.rho_max
 
     def pressure(self, rho: Any) -> Any:
-        return 0.0 * rho if self.smooth is None else self.smooth.total(rho)
+        return 0.0 * rho if self.smooth is None else self.smooth.total(rho) - self.in_vacuum
 
     def density(self, p: float) -> float:
         if p == 0:
             return 0.0
-        return self.ceiling if self.smooth is None else min(float(self.smooth.density(p)), self.ceiling)
+        if self.smooth is None:
+            return self.ceiling
+        return min(float(self.smooth.density(p + self.in_vacuum)), self.ceiling)
 
     def sound(self, rho: Any) -> Any:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
@@ -100,14 +105,17 @@ class EulerRiemann:
         self, left: Sequence[float], right: Sequence[float], pressure: Pressure, *, jammed_limit: bool = False
     ) -> None:
         require_pressure("pressure", pressure)
-        if flag("jammed_limit", jammed_limit) and pressure.epsilon == 0:
+        if flag("jammed_limit", jammed_limit) and not pressure.epsilon > 0:
             raise InputError("jammed_limit needs a law with a density limit: give pressure.epsilon > 0")
         self.left, self.right = _state("left", left, pressure), _state("right", right, pressure)
         law = _Law(pressure, jammed_limit)
         self._waves = _Wave(law, *self.left[:2]), _Wave(law, self.right[0], -self.right[1])
-        self.p_middle, self.u_middle = self._middle_state()
-        self.rho_middle = law.density(self.p_middle)
-        (head, tail), (mirrored_head, mirrored_tail) = (wave.edges(self.p_middle) for wave in self._waves)
+        self._rise, self.u_middle = self._middle_state()
+        self.rho_middle = law.density(self._rise)
+        self.p_middle = self._rise + law.in_vacuum
+        if isinstance(pressure, OwnPressure):
+            _require_single_waves(pressure, (self.left[0], self.right[0], self.rho_middle))
+        (head, tail), (mirrored_head, mirrored_tail) = (wave.edges(self._rise) for wave in self._waves)
         self.left_wave = float(head), float(min(tail, self.u_middle))
         self.right_wave = float(max(-mirrored_tail, self.u_middle)), float(-mirrored_head)
 
@@ -124,11 +132,11 @@ class EulerRiemann:
             xi = np.asarray(offset / t)
             on_left = xi < self.u_middle
             for side, wave, sign in zip((on_left, ~on_left), self._waves, (1, -1), strict=True):
-                rho, u, p = wave.sample(sign * xi[side], self.p_middle, sign * self.u_middle)
+                rho, u, p = wave.sample(sign * xi[side], self._rise, sign * self.u_middle)
                 state[:, side] = rho, sign * u, p
         rho, u, p = state
         v = np.where(on_left, self.left[2], self.right[2])
-        return {"rho": rho, "q_x": rho * u, "q_y": rho * v, "pressure": p}
+        return {"rho": rho, "q_x": rho * u, "q_y": rho * v, "pressure": p + self._waves[0].law.in_vacuum}
 
     def _middle_state(self) -> tuple[float, float]:
         left, right = self._waves
@@ -151,6 +159,18 @@ class EulerRiemann:
         p = np.exp(low if parted else brentq(closing_speed, low, high, xtol=1e-15, maxiter=500))
         u = (left.velocity_behind(p) - right.velocity_behind(p)) / 2
         return (0.0 if parted else float(p)), float(u)
+
+
+def _require_single_waves(law: OwnPressure, densities: Sequence[float]) -> None:
+    """Each wave is one shock or one fan only if p is convex in 1/ρ, that is if ρ² p′ rises."""
+    survey = law.survey
+    crossed = (survey.rho >= min(densities)) & (survey.rho <= max(densities))
+    rho, slope = survey.rho[crossed], survey.slope[crossed]
+    if (bent := np.diff(rho**2 * slope) <= 0).any():
+        raise InputError(
+            f"pressure: rho² dp/drho does not rise at rho = {rho[1:][bent][0]:.3g}, which these waves cross, "
+            "so they are not single shocks or fans. This solution does not cover that."
+        )
 
 
 def _state(name: str, values: Sequence[float], pressure: Pressure) -> tuple[float, float, float]:

@@ -29,7 +29,7 @@ class LogDensity:
         self._densest = np.nextafter(pressure.limit, 0)
         self.lowest = -230.0
         # Past this, ρ rounds to ρ*.
-        self.highest = np.log(pressure.rho_max * 2.0**50) if pressure.epsilon > 0 else 230.0
+        self.highest = np.log(pressure.limit * 2.0**50) if pressure.has_limit else 230.0
 
     def of(self, rho: Any) -> Any:
         with np.errstate(divide="ignore"):
@@ -53,7 +53,7 @@ class SoundIntegral:
     def __init__(self, pressure: Pressure, power: int, start: float) -> None:
         self.axis = LogDensity(pressure)
         self._pressure, self._power = pressure, power
-        self._width = 1 / (pressure.gamma + 2)
+        self._width = 1 / (pressure.powers[1] + 2)
         self.start = float(self.axis.of(start))
         below = max(int((self.start - self.axis.lowest) / self._width), 0)
         above = int((self.axis.highest - self.start) / self._width)
@@ -70,7 +70,7 @@ class SoundIntegral:
         index = np.searchsorted(self._edges, inside, side="right") - 1
         tabulated = self._table[index] + self._panel(self._edges[index], inside)
         # Below the table the law is a pure power, and the integral is known.
-        rate = self._power * (self._pressure.gamma - 1) / 2
+        rate = self._power * (self._pressure.powers[0] - 1) / 2
         depth = np.minimum(s - first, 0)
         with np.errstate(invalid="ignore", over="ignore"):
             tail = np.where(np.isinf(depth), -1 / rate if rate > 0 else -np.inf, depth * exprel(rate * depth))

@@ -31,7 +31,7 @@ class WaveCurve(NamedTuple):
 def characteristic_speeds(model: "SOH", rho: Any, theta: Any) -> tuple[np.ndarray, np.ndarray]:
     """The speeds (ξ₋, ξ₊) of small waves."""
     require_free_flock(model)
-    rho = densities("rho", rho, model.pressure, empty=model.pressure.gamma >= 1)
+    rho = densities("rho", rho, model.pressure, empty=model.pressure.powers[0] >= 1)
     theta = finite_array("theta", theta)
     return _speed(model, rho, theta, -1), _speed(model, rho, theta, 1)
 

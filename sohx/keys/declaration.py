@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import typing
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from types import NoneType
@@ -80,10 +81,19 @@ def check_argument(cls: type, name: str, value: Any) -> Any:
 class Declared:
     """A dataclass that checks its declared keys when it is made."""
 
+    @classmethod
+    def variants(cls) -> Mapping[str, type]:
+        """A table in this class's place that has one of these keys is read as that other class."""
+        return {}
+
     def __post_init__(self) -> None:
         for name, found in keys_of(type(self)).items():
             if found.declared:
                 object.__setattr__(self, name, found.check(name, getattr(self, name)))
+
+
+def variants_of(cls: type) -> Mapping[str, type]:
+    return cls.variants() if issubclass(cls, Declared) else {}
 
 
 @cache

@@ -77,6 +77,16 @@ def real(infinite: bool = False, **bounds: Any) -> Kind:
     return Kind(words, schema, partial(number, infinite=infinite, **bounds))
 
 
+def _positive_or_field(name: str, value: Any) -> Any:
+    """A field is checked on its grid."""
+    return value if callable(value) or getattr(value, "ndim", 0) > 0 else number(name, value, above=0)
+
+
+POSITIVE_FIELD = Kind(
+    "number > 0, or a field", {"allOf": [FIELD.schema], "exclusiveMinimum": 0}, _positive_or_field
+)
+
+
 def whole(**bounds: Any) -> Kind:
     bounds = {"at_least": None, **bounds}
     return Kind(*_bounded("whole number", "integer", bounds), partial(integer, **bounds))

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sohx.errors import InputError
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.forces import ExteriorForce
-from sohx.pressure import Pressure, Value
+from sohx.pressure import OwnPressure, Pressure, Value
 from sohx.stencils.storage import Field, X, Y
 
 _THINNEST = 1e-300  # keeps ρ log ρ at 0 in an empty cell
@@ -77,7 +79,7 @@ def _declared(binding: Binding) -> set[str]:
         names -= {"momentum", "energy"}
     if declarer is Model and len(binding.state.groups) > 1 and not model.shares_by_density():
         names -= {"momentum", "energy"}
-    if model.coefficients()[0] != 1 or type(model.pressure) is not Pressure:
+    if model.coefficients()[0] != 1:
         names -= {"energy"}  # the formula for it would not be this model's
     return names
 
@@ -88,11 +90,28 @@ def _owner(thing: object, method: str) -> type:
 
 
 def pressure_and_energy(xp: Any, law: Pressure, rho: Value) -> tuple[Value, Value]:
-    """p, and the internal energy per volume, ρ ∫ p/ρ² dρ."""
-    room = 1 - rho / law.rho_max if law.epsilon else 1.0
+    """p, and the internal energy per volume, ρ ∫ p/ρ² dρ, of the published law."""
+    room = 1 - rho / law.scale if law.epsilon else 1.0
     crowding = rho / room
     singular, background = law.epsilon * crowding**law.gamma, law.kappa * rho**law.gamma
     if law.gamma == 1:
         logs = law.epsilon * xp.log(crowding + _THINNEST) + law.kappa * xp.log(rho + _THINNEST)
         return singular + background, rho * logs
     return singular + background, (room * singular + background) / (law.gamma - 1)
+
+
+class TabulatedEnergy:
+    """As `pressure_and_energy`, in two `fields`, for a law whose integral has no formula."""
+
+    def __init__(self, law: OwnPressure, binding: Binding) -> None:
+        self._domain, self._state = binding.domain, binding.state
+        self.fields = [self._domain.field(np.dtype(float)) for _ in range(2)]
+        # From the highest density at the start, the integral is of the size of the run's own energies.
+        self._look_up = law.survey.energies(max(self._domain.ranks.allgather(self._density().max())))
+
+    def update(self) -> None:
+        for field, values in zip(self.fields, self._look_up(self._density()), strict=True):
+            self._domain.backend.write(field, values)
+
+    def _density(self) -> np.ndarray:
+        return self._state.read(0).sum(axis=0, dtype=float)

@@ -70,7 +70,7 @@ class SOH(Steered):
         return old * (-_early_share(dt, self.beta) * dot(u - old, old))
 
     def doubts(self, state: State) -> list[str]:
-        if not (self.pressure.epsilon and (length := head_on_front(state))):
+        if not (self.pressure.has_limit and (length := head_on_front(state))):
             return []
         return [
             f"flocks start exactly head on along {length} cell face{'s' * (length > 1)}. The SOH equations "

@@ -44,7 +44,7 @@ class Scheme:
     orders: tuple[int, ...]  # the default comes first
     default_cfl: float
     coupling: int  # the pressure equation joins each cell j to the cells j ± coupling
-    thin: float  # see SplitPressure
-    halves_pressure: bool = False  # likewise
+    thin: float  # see Split
+    halves_pressure: bool = False  # see SplitPressure
     looks_ahead: bool = False  # whether `step` allows the pressure a horizon beyond the step; see Jam
     check: Callable[[Model, Grid], None] = lambda model, grid: None  # refuses what the scheme cannot do

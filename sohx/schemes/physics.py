@@ -9,7 +9,7 @@ import numpy as np
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.state import Conserved, Fluid, Primitive
-from sohx.pressure import SplitPressure
+from sohx.pressure import Split
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import xp
 from sohx.stencils.parts import ByGroup, Value, Vector, leaves, over_groups, total
@@ -36,7 +36,7 @@ def stiffness(binding: Binding) -> float:
 class Physics:
     """`cell` is what the model's own methods are handed."""
 
-    def __init__(self, binding: Binding, split: SplitPressure, cell: Cell) -> None:
+    def __init__(self, binding: Binding, split: Split, cell: Cell) -> None:
         self.binding, self.model, self.split, self.cell = binding, binding.model, split, cell
         self.c, self.lam, self.speed = (float(value) for value in self.model.coefficients())
         self.groups, self.takers = len(binding.state.groups), takers(binding)
@@ -44,7 +44,7 @@ class Physics:
         # Relaxation and the implicit pressure change the waves, so only without them are these known.
         self.is_gas = not (relaxes or split.congested) and self.c == 1 and self.groups == 1
         self.is_forced = type(binding).acceleration is not Binding.acceleration
-        self.resting = _RESTING[binding.domain.dtype] * split.law.rho_max
+        self.resting = _RESTING[binding.domain.dtype] * split.law.scale
         self.roundoff = float(np.finfo(binding.domain.dtype).eps)
         self.margin = _ROUNDINGS * self.roundoff
 
@@ -59,7 +59,7 @@ class Physics:
 
     def explicit_pressure(self, rho: Value) -> tuple[Value, Value]:
         """λ p₀ of all groups together, and the square of the speed of sound that it gives."""
-        pressure, slope = self.split.explicit(xp, total(rho))
+        pressure, slope = (ByGroup([part]) for part in self.split.explicit(self.cell.xp, total(rho)[0]))
         return self.lam * pressure, (self.lam * self.takers) * slope
 
     def wave_speed(self, u: Value, sound_squared: Value) -> Value:

@@ -13,7 +13,7 @@ from sohx.errors import InputError, RunError, warn
 from sohx.machine.ranks import world
 from sohx.models import Model
 from sohx.models.state import State
-from sohx.pressure import SplitPressure, require_resolvable
+from sohx.pressure import require_resolvable, split_of
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.blame import blame
@@ -87,7 +87,7 @@ class Simulation:
         if drives and self._state.inflow:
             self._state.free = domain.short_of_inflows()
         method = SCHEMES[options.scheme]
-        split = SplitPressure(model.pressure, method.thin, method.halves_pressure)
+        split = split_of(model.pressure, method.thin, method.halves_pressure)
         self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
         self._integrator.start()
         self._stepper = Stepper(self._integrator, options.dt, options.cfl, drives)

@@ -60,7 +60,7 @@ class TimedInflow(Drive):
         self._state.inflow[self.side] = _along_side(values, len(self._state.groups))
 
     def unit(self, duration: float) -> float:
-        return self._model.pressure.rho_max
+        return self._model.pressure.scale
 
 
 def _beyond(model: Model, domain: Domain, side: str, points: Points, groups: int) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from sohx.elliptic import ImplicitPressure
 from sohx.models.binding import Binding
 from sohx.models.sides import Sides
 from sohx.models.state import Conserved
-from sohx.pressure import SplitPressure
+from sohx.pressure import Split
 from sohx.schemes import Scheme
 from sohx.schemes.base import Given
 from sohx.schemes.physics import Physics, stiffness
@@ -33,9 +33,7 @@ class Failure:
 class Integrator:
     """`attempt` computes the next state beside the present one, and `accept` puts it in its place."""
 
-    def __init__(
-        self, scheme: Scheme, binding: Binding, split: SplitPressure, order: int, tolerance: float
-    ) -> None:
+    def __init__(self, scheme: Scheme, binding: Binding, split: Split, order: int, tolerance: float) -> None:
         self.scheme, self.binding, self.split, self.order = scheme, binding, split, order
         self.domain, self.state, self.backend = domain, state, backend = (
             binding.domain,
@@ -146,6 +144,7 @@ class Integrator:
         for start in range(0, len(pressure), rows := 1 + 30_000 // pressure.shape[1]):
             block = slice(start, start + rows)
             pressure[block] = self.split.explicit(np, pressure[block])[0] + implicit[block]
+        pressure += self.split.law.in_vacuum
         return pressure
 
     def _formula(self, cell: Cell) -> None:

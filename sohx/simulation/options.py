@@ -13,6 +13,7 @@ from sohx.keys import Declared, Kind, key
 from sohx.keys.kinds import one_of, whole
 from sohx.machine.ranks import Ranks
 from sohx.models import Model
+from sohx.pressure import require_honoured
 from sohx.schemes import SCHEMES, Scheme
 from sohx.space.grid import Grid
 
@@ -85,6 +86,7 @@ class SolverOptions(Declared):
         if given.order not in (None, *method.orders):
             known = " or ".join(map(str, sorted(method.orders)))
             raise InputError(f"order must be {known} with scheme {given.scheme!r}, not {given.order}")
+        require_honoured(model.pressure)
         return replace(
             given,
             order=given.order or method.orders[0],
@@ -98,8 +100,8 @@ def require_room_for_fields(
 ) -> None:
     """Refuse a grid whose fields, with one frame and one checkpoint, exceed the free memory."""
     quantities = groups * (3 + len(model.carried))
-    fields = 7 * quantities + 2 + 3 * grid.is_cut + 6 * (model.pressure.epsilon > 0)
-    per_cell = fields * np.dtype(options.dtype).itemsize + 48 * (model.pressure.epsilon > 0)
+    fields = 7 * quantities + 2 + 3 * grid.is_cut + 6 * model.pressure.has_limit
+    per_cell = fields * np.dtype(options.dtype).itemsize + 48 * model.pressure.has_limit
     needed, free = grid.nx * grid.ny * per_cell * ranks.on_this_machine / ranks.size, backend.free_memory()
     if needed > free:
         raise InputError(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sohx.models.binding import Binding
 from sohx.models.state import Conserved
-from sohx.pressure import SplitPressure
+from sohx.pressure import Split
 from sohx.schemes import Scheme
 from sohx.schemes.physics import Physics, stiffness
 from sohx.stencils.notation import xp
@@ -27,7 +27,7 @@ class Extremes(NamedTuple):
 class Pace:
     """Rates are in cells crossed per unit time."""
 
-    def __init__(self, scheme: Scheme, binding: Binding, split: SplitPressure) -> None:
+    def __init__(self, scheme: Scheme, binding: Binding, split: Split) -> None:
         self._scheme, self._binding, self._split = scheme, binding, split
         self._spacing, self._speed = binding.domain.spacing, float(binding.model.coefficients()[2])
         self._stiffness = stiffness(binding)
@@ -60,7 +60,7 @@ class Pace:
         """The order of the pressure that stops the fastest flow, or a fall across the box."""
         falling = self._binding.least_speed * math.sqrt(max(self._binding.domain.sizes))
         speed = max(self._speed * most.along_x, self._speed * most.along_y, falling)
-        return max(self._split.law.rho_max * speed**2 / self._stiffness, most.pressure)
+        return max(self._split.law.scale * speed**2 / self._stiffness, most.pressure)
 
     def _rate(self, along: Sequence[float], pressure: float) -> float:
         speeds, recoil = [self._speed * speed for speed in along], 0.0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sohx.models.state import State
+from sohx.pressure import OwnPressure
 from sohx.space.domain import Domain
 from sohx.space.grid import SIDES
 from sohx.space.sampling import digest, row_digests
@@ -39,6 +40,8 @@ def grid_settings(domain: Domain, state: State, timed: Mapping[str, str]) -> dic
 
 def plain(value: Any) -> Any:
     """A model's parameter as strict JSON."""
+    if isinstance(value, OwnPressure):
+        value = value.recorded()
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):

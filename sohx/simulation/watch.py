@@ -9,8 +9,8 @@ import numpy as np
 from sohx.backends.base import Program
 from sohx.errors import RunError, warn
 from sohx.models.binding import Binding
-from sohx.models.conservation import laws_of, pressure_and_energy
-from sohx.pressure import Value
+from sohx.models.conservation import TabulatedEnergy, laws_of, pressure_and_energy
+from sohx.pressure import OwnPressure, Value
 from sohx.simulation.stepping import Clock
 from sohx.stencils.kernels import Cell
 from sohx.stencils.storage import Totals
@@ -51,6 +51,10 @@ class Watch:
             for name, index in kept.items()
         }
         self._moves = bool(self._laws.momentum or self._laws.energy)
+        law = self._model.pressure
+        self._tabulated = (
+            TabulatedEnergy(law, binding) if self._moves and isinstance(law, OwnPressure) else None
+        )
 
     def begin(self, clock: Clock) -> None:
         """Note the initial state, before it first changes."""
@@ -99,6 +103,8 @@ class Watch:
         internal = (
             lam * (law.epsilon + law.kappa) * first["all mass"] if law.gamma == 1 else first["internal"]
         )
+        if self._tabulated is not None:
+            internal = first["pressure"] + abs(internal)
         scale = first["energy"] - first["internal"] + abs(internal)
         # In a stiff jam even the solver's error in the density holds some energy.
         allowed = self._drift(start, now) * scale + self._tolerance * first["pressure"]
@@ -136,6 +142,8 @@ class Watch:
 
     def _measure(self, clock: Clock) -> Look:
         totals, add_up = self._adder
+        if self._tabulated is not None:
+            self._tabulated.update()
         add_up()
         area, gained = self._domain.grid.dx * self._domain.grid.dy, self._binding.mass_gained()
         sums = {name: area * value for name, value in totals.read().items()}
@@ -171,7 +179,10 @@ class Watch:
         rho, q_x, q_y = (sum(group[index] for group in groups) for index in range(3))
         tiny = float(self._precision.tiny)
         kinetic = sum(0.5 * (x * x + y * y) / (mass + tiny) for mass, x, y, *_ in groups)
-        pressure, internal = (lam * part for part in pressure_and_energy(cell.xp, self._model.pressure, rho))
+        if self._tabulated is None:
+            pressure, internal = (lam * v for v in pressure_and_energy(cell.xp, self._model.pressure, rho))
+        else:
+            pressure, internal = (lam * cell[field] for field in self._tabulated.fields)
         energy = kinetic + internal
         if self._laws.potential is not None:
             energy = energy + rho * cell[self._laws.potential] / speed

@@ -93,7 +93,8 @@ class _Crew:
     def __init__(self, request: Request, client: Any, threads: int, signals: Signals) -> None:
         self._request, self._client, self._signals = request, client, signals
         whole_cells = request.stored is not None and began_on_whole_cells(request.location)
-        plan = Plan(request.members, request.options, type(request.first.model), threads, whole_cells)
+        model, laws = type(request.first.model), request.members.laws()
+        plan = Plan(request.members, request.options, model, threads, whole_cells, laws)
         self.plan = plan.pickled()
         self._built: dict[Index, Sample | SohxError] = {}
 

@@ -11,6 +11,7 @@ from typing import Any
 from sohx.cases.case import Case, edited_document
 from sohx.cases.overrides import apply_overrides
 from sohx.errors import InputError
+from sohx.pressure.registry import registered
 from sohx.sweeps.axes import Axis, as_text
 
 Index = tuple[int, ...]  # a member: the position of its value on each axis
@@ -44,6 +45,11 @@ class Members:
         document = copy.deepcopy(self._document)
         apply_overrides(document, self.values(index))
         return Case(self._source, document)
+
+    def laws(self) -> dict[str, Any]:
+        """The registered pressure laws that the members may name."""
+        text = repr([self._document, [axis.values for axis in self.axes]])
+        return {name: law for name, law in registered.items() if repr(name) in text}
 
     def probes(self) -> list[Index]:
         """A few valid members with the values most likely to be refused, so that a refusal comes at once."""

@@ -15,6 +15,7 @@ import numpy as np
 from sohx.backends import get_backend
 from sohx.errors import InputError, RunError, SohxError
 from sohx.models import register_model
+from sohx.pressure.registry import registered
 from sohx.simulation.loop import advance
 from sohx.simulation.schedule import Schedule
 from sohx.store.arrays import Array
@@ -53,6 +54,7 @@ class Plan:
     model_class: Any
     threads: int
     whole_cells: bool = False  # as the store to resume has them
+    laws: dict[str, Any] = dataclasses.field(default_factory=dict)  # as the driver has registered them
 
     def pickled(self) -> bytes:
         file = io.BytesIO()
@@ -66,6 +68,7 @@ class Plan:
         os.environ["SOHX_MPI"] = "0"  # workers that mpiexec started must not share a grid
         if not self.model_class.__module__.startswith("sohx."):  # it may be known to the driver alone
             register_model(self.model_class.name, self.model_class)
+        registered.update(self.laws)
         case = self.members.case(index)
         backend = case.solver.get("backend", "numba")
         if backend == "numba":
