@@ -17,6 +17,7 @@ from sohx.pressure import require_resolvable, split_of
 from sohx.schemes import SCHEMES
 from sohx.simulation import settings
 from sohx.simulation.blame import blame
+from sohx.simulation.frozen import Frozen
 from sohx.simulation.initial import TimedInflow, inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
@@ -81,6 +82,7 @@ class Simulation:
         self._initial = initial if domain.follows_outlines else None  # for `use_whole_cells`
         self.rows = domain.rows
         self._state, start = self._initial_state(initial)
+        frozen = Frozen(domain)
         self._binding = model.bind(domain, self._state)
         inflows = [TimedInflow(model, self._state, side) for side in self._state.timed_sides]
         drives = [*self._binding.drives, *inflows]
@@ -90,7 +92,8 @@ class Simulation:
         split = split_of(model.pressure, method.thin, method.halves_pressure)
         self._integrator = Integrator(method, self._binding, split, options.order, options.tolerance)
         self._integrator.start()
-        self._stepper = Stepper(self._integrator, options.dt, options.cfl, drives)
+        frozen.watch(self._integrator)
+        self._stepper = Stepper(self._integrator, options.dt, options.cfl, drives, frozen)
         self._watch = Watch(self._binding, options.tolerance)
         self._settings: dict[str, Any] = {
             "model": {"name": getattr(model, "name", type(model).__name__), **self._binding.settings()},

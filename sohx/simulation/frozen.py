@@ -4,7 +4,8 @@ Most backends call the method once, so they would go on with the old value. Here
 backend alike, and the two graphs are compared. Only they decide; `Reachable` says when to look, and at what.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,15 @@ from sohx.models.state import Primitive
 from sohx.schemes.physics import Physics
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.reachable import Reachable
-from sohx.stencils.kernels import Cell
+from sohx.space.domain import Domain
+from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.notation import read
 from sohx.stencils.parts import Parts, Value, leaves
 from sohx.stencils.recording import Recording
 from sohx.stencils.storage import Parameter
 from sohx.stencils.tracing import Node
 
-# Steps between two traces that no change has called for. They find what has no name, such as the wall clock.
+# Uses between two traces that no change has called for. They find what has no name, such as the wall clock.
 _LONGEST_GAP = 64
 _MOST_NAMED = 3
 
@@ -55,63 +57,101 @@ HOOKS = (
 
 
 class Frozen:
-    """Make it right after the integrator, which has traced the hooks. It is idle for sohx's own models."""
+    """Watches the hooks of a run, and the kernels that its binding launches itself. Idle for sohx's own."""
 
-    def __init__(self, integrator: Integrator) -> None:
-        self._ranks = integrator.domain.ranks
-        self._active = any(map(_has_users_code, _owners(integrator)))
-        traced = [_Traced(hook, integrator) for hook in HOOKS if self._active and hook.used(integrator)]
-        # What cannot be traced runs only on whole arrays, where nothing is frozen.
-        self._traced = [hook for hook in traced if hook.graph is not None]
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._hooks, self._active = domain, list[_Traced](), False
+        self._pending: str | None = None
+        domain.guard = self._guard
+
+    def watch(self, integrator: Integrator) -> None:
+        """Right after the integrator has traced the hooks."""
+        binding = integrator.binding
+        owners = binding, binding.model, binding.model.pressure
+        self._active = any(map(_has_users_code, owners))
+        for hook in HOOKS:
+            if self._active and hook.used(integrator):
+                having = [owner for owner in owners if hasattr(owner, hook.name)]
+                owner = next((o for o in having if _is_users(getattr(o, hook.name))), having[0])
+                ask, name = partial(_answer, hook, integrator, Parameter()), type(owner).__name__
+                self._hooks.append(_Traced(f"{name}.{hook.name}", ask, self._domain, having, hook.name))
 
     def check(self, time: float, steps: int) -> None:
         """Before a step. Collective."""
-        if not self._active:
-            return
-        thorough = steps % _LONGEST_GAP == 0 or steps.bit_count() == 1
-        with self._ranks.together():
-            for hook in self._traced:
-                if hook.has_changed(thorough):
-                    raise RunError(f"at t = {time:.6g} (step {steps + 1}), {hook.complaint()}")
+        if self._active:
+            with self._domain.ranks.together():
+                if found := self._pending or next(filter(None, (h.complaint() for h in self._hooks)), None):
+                    raise RunError(f"at t = {time:.6g} (step {steps + 1}), {found}")
+
+    def _guard(self, kernel: Callable[[Cell], None]) -> Operations:
+        code = kernel.func if isinstance(kernel, partial) else kernel
+        if not _is_users(code):
+            return []
+        name = getattr(code, "__qualname__", type(code).__name__).rpartition("<locals>.")[2]
+        traced = _Traced(f"the kernel {name}", partial(_effects, kernel), self._domain, [kernel], "__call__")
+
+        def check() -> None:
+            if found := traced.complaint():
+                if self._domain.ranks.size == 1:
+                    raise RunError(found)
+                self._pending = found  # the other ranks may not be running this kernel
+
+        return [check]
+
+
+def _answer(hook: Hook, integrator: Integrator, dt: Parameter, cell: Cell) -> Iterable[Value]:
+    state = Primitive(*read(cell, integrator.state.fields()))
+    return leaves(hook.ask(Physics(integrator.binding, integrator.split, cell), state, read(cell, dt)))
+
+
+def _effects(kernel: Callable[[Cell], None], cell: Cell) -> Iterable[Value]:
+    kernel(cell)
+    (recording := cell.evaluator).finish()
+    written = [cell[field] for field, kept in list(recording.held.items()) if kept.node is not None]
+    return [*written, *recording.reductions.values(), *recording.marks.values()]
 
 
 class _Traced:
-    """One hook, with the graph that it gave at the start."""
+    """The graph that `results(cell)` gave at the start. The user's code is the `method` of some `owners`."""
 
-    def __init__(self, hook: Hook, integrator: Integrator) -> None:
-        self._hook, self._integrator, self._dt = hook, integrator, Parameter()
-        self._owners = [owner for owner in _owners(integrator) if hasattr(owner, hook.name)]
-        # A field or a parameter that the hook makes anew at each call cannot be known by its identity.
+    def __init__(
+        self,
+        name: str,
+        results: Callable[[Cell], Iterable[Value]],
+        domain: Domain,
+        owners: list[Any],
+        method: str,
+    ) -> None:
+        self._name, self._results, self._domain, self._uses = name, results, domain, 0
+        # A field or a parameter that the code makes anew at each call cannot be known by its identity.
         self._lasting = set(_sources(self._nodes())) & set(_sources(self._nodes()))
-        self.graph = self._graph()
-        self._values = Reachable(self._owners, hook.name)
+        self._first = self._graph()
+        self._values = Reachable(owners, method)
         self._always = not self._values.quick
 
-    def has_changed(self, thorough: bool) -> bool:
+    def complaint(self) -> str | None:
+        """Ask before each use."""
+        if self._first is None:  # what cannot be traced runs only on whole arrays, where nothing is frozen
+            return None
+        thorough, self._uses = self._uses % _LONGEST_GAP == 0 or self._uses.bit_count() == 1, self._uses + 1
         # Once a value has changed to no effect, the others may have been replaced along with it.
         self._always = self._always or self._values.any_changed()
-        return (thorough or self._always) and self._graph() != self.graph
-
-    def complaint(self) -> str:
-        name, changes = self._hook.name, self._values.changes()[:_MOST_NAMED]
-        owner = next((owner for owner in self._owners if _is_users(getattr(owner, name))), self._owners[0])
+        if not (thorough or self._always) or self._graph() == self._first:
+            return None
+        self._always, changes = True, " and ".join(self._values.changes()[:_MOST_NAMED])
         return (
-            f"{' and '.join(changes) or 'a Python value, such as a random number, has changed'}, but "
-            f"{type(owner).__name__}.{name} is compiled with the values that it saw at the start. Keep a "
-            "number that changes in a sohx.Parameter: set its .value between steps, and read it as "
-            "cell[parameter]. Keep an array in a field, and write to that."
+            f"{changes or 'a Python value, such as a random number, has changed'}, but {self._name} is "
+            "compiled with the values that it saw at the start. Keep a number that changes in a "
+            "sohx.Parameter: set its .value between steps, and read it as cell[parameter]. Keep an array in "
+            "a field, and write to that."
         )
 
     def _nodes(self) -> list[Node]:
-        """What the answer depends on, and then its parts in order. Empty if it fails."""
-        integrator = self._integrator
-        cell = Cell(recording := Recording(integrator.domain.dtype.name, integrator.domain.axes))
+        """What the results depend on, and then they themselves in order. Empty if the code fails."""
+        recording = Recording(self._domain.dtype.name, self._domain.axes)
         try:
             with np.errstate(all="ignore"):
-                physics = Physics(integrator.binding, integrator.split, cell)
-                state = Primitive(*read(cell, integrator.state.fields()))
-                answer = self._hook.ask(physics, state, read(cell, self._dt))
-            results = [recording.promoted(part, part)[0] for part in leaves(answer)]
+                results = [recording.promoted(part, part)[0] for part in self._results(Cell(recording))]
         except Exception:  # a user's code may raise anything
             return []
         return [*_in_order(results), *results]
@@ -127,11 +167,6 @@ class _Traced:
         if node.op not in ("load", "scalar"):
             return node.detail
         return source if (source := _source(node)) in self._lasting else getattr(source, "value", None)
-
-
-def _owners(integrator: Integrator) -> tuple[Any, ...]:
-    binding = integrator.binding
-    return binding, binding.model, binding.model.pressure
 
 
 def _has_users_code(owner: Any) -> bool:

@@ -40,7 +40,7 @@ class Reachable:
 
     def __init__(self, owners: Iterable[Any], method: str) -> None:
         self._owners, self._names = list(owners), {method}
-        self._packages = {"sohx", *(_package(type(owner)) for owner in self._owners)}
+        self._packages = {"sohx", *map(_package, self._owners)}
         known = -1
         while known < len(self._names):  # code that is found late may name attributes of what was met early
             known = len(self._names)
@@ -76,6 +76,9 @@ class Reachable:
         elif isinstance(holder, Mapping | list | tuple | deque):
             for key in holder if isinstance(holder, Mapping) else range(len(holder)):
                 yield f"{label}[{key!r}]", partial(getitem, holder, key)
+        elif isinstance(holder, MethodType):
+            yield label, partial(getattr, holder, "__func__")
+            yield type(holder.__self__).__name__, partial(getattr, holder, "__self__")
         elif isinstance(holder, Parameter):
             if "value" in self._names:
                 yield f"{label}.value", partial(getattr, holder, "value")
@@ -104,7 +107,6 @@ class Reachable:
 
 
 _WRAPPERS: dict[type, tuple[str, ...]] = {
-    MethodType: ("__func__", "__self__"),
     staticmethod: ("__func__",),
     classmethod: ("__func__",),
     property: ("fget",),
@@ -113,7 +115,7 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
 
 
 def _package(thing: Any) -> str:
-    return str(thing.__module__).partition(".")[0]
+    return str(getattr(thing, "__module__", "")).partition(".")[0]
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
@@ -133,7 +135,7 @@ def _attribute(holder: Any, name: str) -> Getter | None:
     if isinstance(found, MemberDescriptorType) or not hasattr(found, "__get__"):
         return partial(getattr, holder, name)
     own = getattr(holder, "__dict__", {})  # where a method would be replaced, or a property cached
-    if isinstance(found, (FunctionType, *_WRAPPERS)) or isinstance(holder, ModuleType):
+    if isinstance(found, (FunctionType, MethodType, *_WRAPPERS)) or isinstance(holder, ModuleType):
         return partial(own.get, name, found)
     return None
 

@@ -41,10 +41,10 @@ class Stepper:
     """Takes steps of a fixed `dt`, or if that is None, of `cfl` times the CFL limit."""
 
     def __init__(
-        self, integrator: Integrator, dt: float | None, cfl: float, drives: Sequence[Drive] = ()
+        self, integrator: Integrator, dt: float | None, cfl: float, drives: Sequence[Drive], frozen: Frozen
     ) -> None:
         self.integrator, self.dt, self.cfl, self.clock = integrator, dt, cfl, Clock()
-        self._frozen = Frozen(integrator)
+        self._frozen = frozen
         self.driving = Driving(drives, integrator, cfl) if drives else None
 
     def step(self, until: float | None) -> None:

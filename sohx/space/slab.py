@@ -67,6 +67,8 @@ class Slab:
         self.rows = slice(cuts[ranks.rank], cuts[ranks.rank + 1])
         self.row_counts = [end - start for start, end in pairwise(cuts)]
         self.layout = backend.layout(self.row_counts[ranks.rank], nx, flat=Y not in self.axes)
+        #: Given a kernel that is about to be traced, the steps that check it each time that it runs.
+        self.guard: Callable[[Callable[[Cell], None]], Operations] = lambda kernel: []
 
     def field(self, dtype: np.dtype | None = None) -> Field:
         """A new field of zeros."""
@@ -83,13 +85,15 @@ class Slab:
 
     def steps(self, formula: Callable[[Cell], None]) -> Operations:
         """The steps that carry out a formula: a kernel that may use the notation of whole fields."""
-        return plan(formula, self) if self.backend.traces else lambda: Untraced(formula, self).evaluate()
+        work = plan(formula, self) if self.backend.traces else lambda: Untraced(formula, self).evaluate()
+        return [checks, work] if (checks := self.guard(formula)) else work
 
     def launch(
         self, kernel: Callable[[Cell], None], region: Region | None = None, *, tiles: Field | None = None
     ) -> Launch:
         """The step that runs a kernel on this rank's cells, on a region, or on some tiles."""
-        return Launch(kernel, self.layout, region or self.layout.interior, self.dtype, tiles)
+        region = region or self.layout.interior
+        return Launch(kernel, self.layout, region, self.dtype, tiles, guard=lambda: self.guard(kernel))
 
     def fill(self, fields: Mapping[Field, Edges], width: int = GHOSTS) -> list[Operation]:
         """The steps that fill `width` ghost lines, corners too, of fields of one dtype."""

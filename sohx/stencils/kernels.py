@@ -103,7 +103,7 @@ class Launch:
     """Run `kernel(cell)` over a region, or over the `tiles` of it that are set in a map.
 
     Parameters and totals are read in `dtype`. No later step needs what the `last_reads` hold, so it may
-    never reach memory.
+    never reach memory. `guard` is called when a program is made, and returns a step that is to go first.
     """
 
     kernel: Callable[[Cell], None]
@@ -112,6 +112,7 @@ class Launch:
     dtype: np.dtype
     tiles: Field | None = None
     last_reads: tuple[Field, ...] = ()
+    guard: Callable[[], "Operations"] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,4 +160,6 @@ def flatten(operations: Operations) -> Iterator[Operation]:
         for item in operations:
             yield from flatten(item)
     else:
+        if isinstance(operations, Launch) and operations.guard:
+            yield from flatten(operations.guard())
         yield operations

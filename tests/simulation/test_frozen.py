@@ -191,3 +191,26 @@ def test_built_in_models_are_never_traced_again_and_others_seldom(monkeypatch):
     traces.clear()
     run.run(0.128)
     assert not traces
+
+
+@pytest.mark.parametrize("how", ["launch", "steps"])
+@pytest.mark.parametrize("on", ["numpy", ArrayApiBackend(np)])
+def test_a_kernel_of_a_bindings_own_is_covered_unless_it_is_compiled_anew(how, on):
+    class Kicked(Binding):
+        kick, program = 0.0, None
+
+        def kernel(self, cell):
+            cell[self.state.groups[0][2]] = cell[self.state.groups[0][2]] + self.kick
+
+        def before_step(self, time):
+            self.kick = time
+            if anew or self.program is None:
+                work = getattr(self.domain, how)(self.kernel)
+                self.program = self.domain.backend.program([work, self.state.fill()])
+            self.program()
+
+    anew = True
+    assert simulation(Kicked, on, dt=0.01).run(0.04).q_y[-1, 0, 0] == pytest.approx(0.06)
+    anew = False
+    with pytest.raises(sohx.RunError, match=r"^Kicked\.kick has changed .* but the kernel Kicked\.kernel "):
+        simulation(Kicked, on, dt=0.01).run(0.04)
