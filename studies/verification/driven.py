@@ -78,6 +78,20 @@ def pushed_stream(cells: int, **solver: Any) -> float:
     return _error(simulation, 1, "q_x", lambda x: q(x, 0, 1))
 
 
+def fed_jam(cells: int, **solver: Any) -> float:
+    """Weak sound enters a stream of speed 0.3, and the implicit pressure alone carries it, at c = 1."""
+    a, speed = 1e-4, 1.3
+
+    def wave(t: Any) -> Any:
+        return a * np.sin(_K * np.maximum(t, 0)) ** 4
+
+    feed = sohx.Inflow(rho=lambda x, y, t: 0.5 + wave(t), q_x=lambda x, y, t: 0.15 + speed * wave(t))
+    grid = sohx.Grid(cells, boundary={"left": feed, "right": "open"})
+    model = sohx.Euler(sohx.Pressure(epsilon=0.125))
+    simulation = sohx.Simulation(model, grid, {"rho": 0.5, "q_x": 0.15}, **solver)
+    return _error(simulation, 0.6, "rho", lambda x: 0.5 + wave(0.6 - x / speed)) / a
+
+
 PROBLEMS = {
     "Shear in a box that the force cos 5t shakes": shaken,
     "Sound from the potential cos 2πx sin 5t, with p = ρ": stirred,
@@ -90,12 +104,14 @@ PROBLEMS = {
 
 def forces_and_inflows_in_time(docs: Path) -> list[str]:
     rows = []
-    for name, problem in PROBLEMS.items():
+    for name, problem in (PROBLEMS | {"Sound from an inflow, with ε = 1/8": fed_jam}).items():
         errors = [problem(cells) for cells in _GRIDS]
         rows.append([name, *(f"{e:.1e}" for e in errors), ", ".join(f"{n:.2f}" for n in orders(errors))])
     return [
         "## Forces and inflows in time",
         "Each problem has a closed form, and runs on one row of cells at the step that sohx chooses. The "
-        "table has the mean error at the end; for sound, over the wave's height. Target: order 1.8.",
+        "table has the mean error at the end; for sound, over the wave's height. Target: order 1.8. The "
+        "last problem misses it. The solve holds an inflow's pressure at the centre of the cell beyond the "
+        "side, and at its mean over the step, so a wave that this pressure carries enters at first order.",
         table(["Problem", *map(str, _GRIDS), "Orders"], rows),
     ]
