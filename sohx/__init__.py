@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sohx.models import Euler as Euler
     from sohx.models import Model as Model
     from sohx.models import register_model as register_model
+    from sohx.models.outputs import output as output
     from sohx.pedestrians import Group as Group
     from sohx.pedestrians import Pedestrians as Pedestrians
     from sohx.pedestrians import Walking as Walking
@@ -54,12 +55,13 @@ _HOMES = {
     "load_field": "sohx.inputs.files",
     "load_fields": "sohx.inputs.files",
     "open": "sohx.store",
+    "output": "sohx.models.outputs",
     "read_trajectories": "sohx.pedestrians.trajectories",
     "register_model": "sohx.models",
     "register_pressure": "sohx.pressure",
     "sweep": "sohx.sweeps",
 }
-_SUBMODULES = ("analysis", "backends", "exact", "plotting")
+_SUBMODULES = ("analysis", "backends", "exact", "notation", "plotting")
 
 __all__ = ["BackendError", "InputError", "RunError", "SohxError"]
 __all__ += [name for name in _HOMES if name != "open"]  # a star import must not hide the built-in

@@ -9,6 +9,7 @@ arithmetic and `cell.xp`, and must not branch on values, as they run on whole ar
 """
 
 import dataclasses
+import inspect
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
@@ -16,8 +17,11 @@ import numpy as np
 
 from sohx.errors import InputError
 from sohx.keys import Declared
+from sohx.models.answers import Hook
 from sohx.models.binding import Binding
+from sohx.models.exterior import ExteriorForce, check_force, force_key, potential_key
 from sohx.models.state import Fluid, State, Vector
+from sohx.models.terms import Term
 from sohx.pressure import Pressure, Value
 from sohx.space.domain import Domain
 from sohx.stencils.kernels import Cell
@@ -32,16 +36,55 @@ class Model(Declared):
     carried: ClassVar[Mapping[str, str]] = {}  # name and description of each quantity that rides on the mass
     units: ClassVar[Mapping[str, str]] = {}  # of length, time and each variable; "1" where absent
     whole_cells: ClassVar[bool] = False  # whether `Grid.obstacles` never cut cells, even if a function
+    takes_force: ClassVar[bool] = True  # whether `force` and `potential` are sohx's keys
+    # Parameters that a store records only if they are not 0 or None, so that older stores resume.
+    recorded_if_set: ClassVar[Collection[str]] = ()
     pressure: Pressure = Pressure()
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Give it the keywords `force` and `potential`, unless it has its own of these names.
+
+        They cannot be inherited, since a dataclass as the base would force its subclasses to be frozen.
+        """
+        super().__init_subclass__(**keywords)
+        keys, annotations = {"force": force_key(), "potential": potential_key()}, inspect.get_annotations(cls)
+        if "takes_force" in vars(cls):
+            return
+        inherits = "force" in getattr(cls, "__dataclass_fields__", ())
+        if any(name in annotations or name in vars(cls) for name in keys):
+            # Only below one of sohx's own models does such a name stand for sohx's key.
+            cls.takes_force = cls.takes_force and inherits and "force" not in cls.recorded_if_set
+        elif cls.takes_force and not inherits:
+            cls.__annotations__ = annotations | dict.fromkeys(keys, Any)
+            cls.recorded_if_set = (*cls.recorded_if_set, *keys)
+            for name, field in keys.items():
+                field.kw_only = True
+                setattr(cls, name, field)
 
     def __post_init__(self) -> None:
         if not isinstance(self.pressure, Pressure):
             raise InputError(f"pressure must be a sohx.Pressure, not {self.pressure!r:.60}")
         super().__post_init__()
+        if self.is_steered:
+            check_force(getattr(self, "force", None))
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether it was given a `force` or a `potential`."""
+        given = (getattr(self, name, None) for name in ("force", "potential"))
+        return self.takes_force and not all(isinstance(field, dataclasses.Field | None) for field in given)
 
     def coefficients(self) -> tuple[float, float, float]:
         """c, λ, and the speed that multiplies all transport."""
         return 1.0, 1.0, 1.0
+
+    def built_in_terms(self) -> list[Term]:
+        """The terms that its parameters switch on. A subclass's own `sources` and the like come on top."""
+        return []
+
+    def built_in_coefficients(self) -> Hook | None:
+        """Likewise for `local_coefficients(flow)`, in which a subclass may give c, lam and speed by name."""
+        return None
 
     def shares_by_density(self) -> bool:
         """Whether each group takes the pressure force in proportion to its density, or all of it."""
@@ -77,7 +120,7 @@ class Model(Declared):
 
     def bind(self, domain: Domain, state: State) -> Binding:
         """This model on one grid. Override to give it fields, sources or outputs of its own. Collective."""
-        return Binding(self, domain, state)
+        return (ExteriorForce if self.is_steered else Binding)(self, domain, state)
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -110,8 +153,13 @@ class Model(Declared):
     def settings(self) -> dict[str, Any]:
         """The parameters, as a store records them."""
         if dataclasses.is_dataclass(self):
-            return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+            values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+            return {name: value for name, value in values.items() if not self._is_unset(name)}
         return {"pressure": self.pressure} | {k: v for k, v in vars(self).items() if not k.startswith("_")}
+
+    def _is_unset(self, name: str) -> bool:
+        value = getattr(self, name)
+        return name in self.recorded_if_set and isinstance(value, float | None) and not value
 
     def _described(self, names: Mapping[str, str]) -> dict[str, Variable]:
         dims = ("group", "y", "x") if self.grouped else ("y", "x")

@@ -1,11 +1,13 @@
 """A model on one grid: what it adds to a run beyond its pointwise formulas."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sohx.models.drive import Drive
+from sohx.models.maps import Maps
 from sohx.models.state import Fluid, State, Vector
 from sohx.pressure import Value
 from sohx.space.domain import Domain
@@ -27,6 +29,10 @@ class Binding:
 
     def __init__(self, model: Any, domain: Domain, state: State) -> None:
         self.model, self.domain, self.state = model, domain, state
+
+    @cached_property
+    def maps(self) -> Maps:
+        return Maps(self.domain)
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
         """As `Model.relax`."""

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from sohx.errors import InputError
+from sohx.models.answers import own_hook
 from sohx.models.base import Model
 from sohx.models.binding import Binding
-from sohx.models.forces import ExteriorForce
+from sohx.models.exterior import ExteriorForce
 from sohx.pressure import OwnPressure, Pressure, Value
 from sohx.stencils.storage import Field, X, Y
 
@@ -73,8 +74,13 @@ def _declared(binding: Binding) -> set[str]:
     def binding_adds(*methods: str) -> bool:
         return model_adds("bind") and any(_owner(binding, m) not in (Binding, ExteriorForce) for m in methods)
 
-    if binding_adds("before_step", "after_step"):
+    def own(*hooks: str) -> bool:
+        return model_adds(*(name for name in hooks if own_hook(model, name)))
+
+    if binding_adds("before_step", "after_step") or own("sources"):
         return set()
+    if own("mass_flux", "local_coefficients"):
+        names -= {"energy"}
     if model_adds("relax", "splitting_correction") or binding_adds("relax", "acceleration"):
         names -= {"momentum", "energy"}
     if declarer is Model and len(binding.state.groups) > 1 and not model.shares_by_density():

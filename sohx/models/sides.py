@@ -23,6 +23,11 @@ class Sides:
         """A wall reflects it. Beyond other sides its own formula holds."""
         return self._cell.evaluator.keep(value, "mirrored", self._rules(value))
 
+    def continued(self, state: Conserved) -> Conserved:
+        """A state, with the sides that the run's own state has."""
+        rules = self._state.edges(self._state.groups)
+        return self._cell.evaluator.keep(state, "filled", each(rules.get, self._state.fields()))
+
     def supplied(self, state: Conserved) -> Conserved:
         """As `extended`, but an inflow holds its own state, and beyond an outflow there is nothing."""
         rules = self._state.edges(self._state.groups, outflow=Edge(factor=0.0))

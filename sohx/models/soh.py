@@ -1,17 +1,20 @@
 """Self-Organized Hydrodynamics: a flock that moves at unit speed along a direction Ω."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from sohx.errors import InputError
 from sohx.keys import key
+from sohx.models.answers import Hook
+from sohx.models.flow import LocalFlow
 from sohx.models.forces import Steered
 from sohx.models.head_on import head_on_front
 from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
+from sohx.models.terms import Alignment, Repulsion, Rotation, Term
 from sohx.pressure import Pressure, Value
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import xp
@@ -30,12 +33,19 @@ class SOH(Steered):
     """
 
     name = "soh"
+    recorded_if_set = ("viscosity", "repulsion", "rotation", "slowing", "slowing_density")
 
     c: float = key(1.0, "c: how fast the direction is carried, against the mass")
     lam: float = key(1.0, "λ: the weight of the pressure force", above=0)
     beta: float = key(1e-7, "β: the time in which |Ω| relaxes to 1. 0 is at once", at_least=0, infinite=True)
     pressure: Pressure = Pressure()
     speed: float = key(1.0, "v: the speed of the flock", above=0)
+    _: KW_ONLY
+    viscosity: float = key(0.0, "ν: a wave in the direction decays as exp(−νk²t)", at_least=0)
+    repulsion: float = key(0.0, "μ: the flock drifts at the velocity −μ∇ρ", at_least=0)
+    rotation: float = key(0.0, "ω: the rate at which Ω turns by itself, anticlockwise, in radians")
+    slowing: float = key(0.0, "α: the speed falls with the density, as v (1 + ρ/ρₛ)^−α", at_least=0)
+    slowing_density: float | None = key(None, "ρₛ", otherwise="the pressure's `rho_max`", above=0)
 
     @classmethod
     def from_noise(cls, d: float, **others: Any) -> "SOH":
@@ -50,6 +60,17 @@ class SOH(Steered):
 
     def coefficients(self) -> tuple[float, float, float]:
         return self.c, self.lam, self.speed
+
+    def built_in_terms(self) -> list[Term]:
+        sizes = {Alignment: self.viscosity, Repulsion: self.repulsion, Rotation: self.rotation}
+        return [term(size) for term, size in sizes.items() if size]
+
+    def built_in_coefficients(self) -> Hook | None:
+        return self._slowed if self.slowing else None
+
+    def _slowed(self, flow: LocalFlow) -> dict[str, Value]:
+        crowding = flow.total * (1 / (self.slowing_density or self.pressure.scale))
+        return {"speed": self.speed * (1 + crowding) ** -self.slowing}
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
         """The exact solution (3.13) of u_t = (1 − |u|²) u / β."""
@@ -70,18 +91,27 @@ class SOH(Steered):
         return old * (-_early_share(dt, self.beta) * dot(u - old, old))
 
     def doubts(self, state: State) -> list[str]:
-        if not (self.pressure.has_limit and (length := head_on_front(state))):
-            return []
-        return [
-            f"flocks start exactly head on along {length} cell face{'s' * (length > 1)}. The SOH equations "
-            "are ill-posed there: the least tilt decides which way they turn, and the jam's pressure grows "
-            "without bound as the tilt vanishes. Rounding will decide instead, and may break symmetries. "
-            "Tilt the directions or add noise to them, and compare several runs."
-        ]
+        found = []
+        if self.slowing > 1 and not (self.viscosity and self.repulsion):
+            critical = (self.slowing_density or self.pressure.scale) / (self.slowing - 1)
+            if critical < self.pressure.limit:
+                found.append(
+                    f"with slowing = {self.slowing:g}, ρv falls above the density {critical:g}. Waves there "
+                    "grow the faster the shorter they are, so the result may depend on the grid. Give both "
+                    "a viscosity and a repulsion, which damp the short ones."
+                )
+        if self.pressure.has_limit and (length := head_on_front(state)):
+            found.append(
+                f"flocks start exactly head on along {length} cell face{'s' * (length > 1)}. The SOH "
+                "equations are ill-posed there: the least tilt decides which way they turn, and the jam's "
+                "pressure grows without bound as the tilt vanishes. Rounding will decide instead, and may "
+                "break symmetries. Tilt the directions or add noise to them, and compare several runs."
+            )
+        return found
 
     @property
     def input_names(self) -> tuple[str, ...]:
-        return "rho", "theta", "omega_x", "omega_y"
+        return "rho", "theta", "omega_x", "omega_y", *self.carried
 
     def momentum(self, fields: Mapping[str, np.ndarray], place: Any) -> tuple[np.ndarray, np.ndarray]:
         rho, has_omega = fields["rho"], "omega_x" in fields or "omega_y" in fields
@@ -103,11 +133,13 @@ class SOH(Steered):
 
     def variables(self) -> dict[str, Variable]:
         return self._described(
-            {"rho": "density", "omega_x": "direction along x", "omega_y": "direction along y"}
+            {"rho": "density", "omega_x": "direction along x", "omega_y": "direction along y", **self.carried}
         )
 
     def output(self, name: str, state: State) -> np.ndarray:
-        return state.read(0) if name == "rho" else state.read_per_mass(1 if name == "omega_x" else 2)
+        if name in ("omega_x", "omega_y"):
+            return state.read_per_mass(1 if name == "omega_x" else 2)
+        return super().output(name, state)
 
 
 def _early_share(dt: Value, beta: float) -> Value:

@@ -13,7 +13,7 @@ from sohx.space.domain import Domain
 from sohx.space.timed import depends_on_time
 from sohx.stencils.kernels import Operation
 from sohx.stencils.parts import ByGroup, Parts, Value, Vector
-from sohx.stencils.storage import Field, Profile, X, Y, derived
+from sohx.stencils.storage import Field, Parameter, Profile, X, Y, derived
 
 Groups = list[list[Field]]  # by group: ρ, ρu along x and y, then ρ times each carried quantity
 
@@ -34,6 +34,9 @@ class Primitive(Parts, namedtuple("Primitive", "rho u carried")):
     """The density, the velocity and the carried quantities. The last two are 0 in an empty cell."""
 
     rank = 3
+
+    def conserved(self) -> Conserved:
+        return Conserved(self.rho, self.rho * self.u, self.rho * self.carried)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class State:
         # crossed each cell's lower face, per unit of time and of the face's full length.
         self.mass_flux: Groups = []
         self.free: Field | None = None  # see `Sides.free`
+        self.time = Parameter()  # at which the fields hold
 
     def fields(self, groups: Groups | None = None) -> Conserved:
         """The state's fields, or fields like them, by name."""
@@ -98,6 +102,12 @@ class State:
             )
             for side, values in self.inflow.items()
         }
+
+    def swap(self, others: Groups) -> None:
+        """Trade the state's values for those of fields like it."""
+        for fields, following in zip(self.groups, others, strict=True):
+            for field, other in zip(fields, following, strict=True):
+                field.swap(other)
 
     def read(self, index: int) -> np.ndarray:
         """One conserved quantity as a new (group, y, x) array."""

@@ -78,7 +78,7 @@ def exchanged(state: Conserved, up: Vector, down: Vector, cells: Cells) -> Conse
 
 def wave_speeds(state: Primitive, physics: Physics) -> Vector:
     u = xp.where(state.rho > physics.resting, physics.soon_speed(state), 0.0)
-    return total(face_speed(u, physics.explicit_pressure(state.rho)[1], physics), xp.maximum)
+    return total(face_speed(u, state, physics), xp.maximum)
 
 
 SCHEME = Scheme(

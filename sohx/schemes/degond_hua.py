@@ -5,6 +5,7 @@ Here and in the other schemes, (3.14) means equation 14 of section 3 in Degond a
 
 from sohx.errors import InputError
 from sohx.models import Model
+from sohx.models.answers import has_terms, varies
 from sohx.models.state import Conserved, Primitive
 from sohx.pressure import OwnPressure
 from sohx.schemes.base import Given, Scheme, Stepped
@@ -59,6 +60,8 @@ def check(model: Model, grid: Grid) -> None:
     kinds = {grid.kind(side) for pair in SIDES[: 1 + (grid.ny > 1)] for side in pair}
     unsupported = {
         "pressure laws of your own": isinstance(model.pressure, OwnPressure),
+        "viscosity, repulsion, rotation or terms of a model's own": has_terms(model),
+        "coefficients that depend on the state": varies(model),
         "obstacles": grid.is_cut,
         "inflow and outflow sides": bool(kinds & {"inflow", "outflow"}),
         "groups that share the pressure by density": model.grouped and model.shares_by_density(),

@@ -17,34 +17,33 @@ class Flux(NamedTuple):
     pressure: Value
 
 
-def face_speed(u: Value, sound_squared: Value, physics: Physics) -> Value:
+def face_speed(u: Value, state: Primitive, physics: Physics) -> Value:
     """At least |u|, so that the mass flux is a flow out of each of its two cells, never a debt.
 
     Where a tiny speed of sound would be swallowed, a cell that the pressure pushes must still be sent some
     mass to carry that momentum, so waves outrun the flow by a margin.
     """
-    return xp.maximum(physics.wave_speed(u, sound_squared), (1 + physics.margin) * abs(u))
+    if physics.varies:
+        wave = physics.local_wave_speed(u, state)
+    else:
+        wave = physics.wave_speed(u, physics.explicit_pressure(state.rho)[1])
+    return xp.maximum(wave, (1 + physics.margin) * abs(physics.coefficients(state).mass * u))
 
 
 def rusanov(below: Primitive, above: Primitive, axis: int, aperture: Value, physics: Physics) -> Flux:
     """½ (F(below) + F(above)) − ½ s (U(above) − U(below)), where s bounds the wave speeds."""
-    (p_below, sound_below), (p_above, sound_above) = (
-        physics.explicit_pressure(s.rho) for s in (below, above)
-    )
-    up, down = (
-        face_speed(below.u[axis], sound_below, physics),
-        face_speed(above.u[axis], sound_above, physics),
-    )
+    up, down = face_speed(below.u[axis], below, physics), face_speed(above.u[axis], above, physics)
     # Under a force each side keeps its own speed, or a falling tail would lift the surface beneath it.
     if not physics.is_forced:
         up = down = xp.maximum(up, down)
 
     def sent(side: Primitive, wave: Value) -> Conserved:
-        half = 0.5 * aperture * side.rho
-        mass, momentum = half * (side.u[axis] + wave), half * (physics.c * side.u[axis] + wave)
+        half, u, local = 0.5 * aperture * side.rho, side.u[axis], physics.coefficients(side)
+        mass, momentum = half * (local.mass * u + wave), half * (local.momentum * u + wave)
         return Conserved(mass, momentum * side.u, mass * side.carried)
 
-    return Flux(sent(below, up) + sent(above, -down), 0.5 * aperture * (p_below + p_above))
+    pressure = physics.flux_pressure(below) + physics.flux_pressure(above)
+    return Flux(sent(below, up) + sent(above, -down), 0.5 * aperture * pressure)
 
 
 def hllc(

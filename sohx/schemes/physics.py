@@ -6,12 +6,15 @@ from operator import itemgetter
 
 import numpy as np
 
+from sohx.models import answers
+from sohx.models.answers import Coefficients
 from sohx.models.base import Model
 from sohx.models.binding import Binding
+from sohx.models.flow import Flow
 from sohx.models.state import Conserved, Fluid, Primitive
 from sohx.pressure import Split
 from sohx.stencils.kernels import Cell
-from sohx.stencils.notation import xp
+from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import ByGroup, Value, Vector, leaves, over_groups, total
 
 # Relative to ρ*. A cell below this keeps its mass but rests, so that no tail underflows.
@@ -41,8 +44,10 @@ class Physics:
         self.c, self.lam, self.speed = (float(value) for value in self.model.coefficients())
         self.groups, self.takers = len(binding.state.groups), takers(binding)
         relaxes = type(self.model).relax is not Model.relax or type(binding).relax is not Binding.relax
+        self.has_terms, self.varies = answers.has_terms(self.model), answers.varies(self.model)
+        self.time = read(cell, binding.state.time)
         # Relaxation and the implicit pressure change the waves, so only without them are these known.
-        self.is_gas = not (relaxes or split.congested) and self.c == 1 and self.groups == 1
+        self.is_gas = not (relaxes or split.congested or self.varies) and self.c == 1 and self.groups == 1
         self.is_forced = type(binding).acceleration is not Binding.acceleration
         self.resting = _RESTING[binding.domain.dtype] * split.law.scale
         self.roundoff = float(np.finfo(binding.domain.dtype).eps)
@@ -61,6 +66,34 @@ class Physics:
         """λ p₀ of all groups together, and the square of the speed of sound that it gives."""
         pressure, slope = (ByGroup([part]) for part in self.split.explicit(self.cell.xp, total(rho)[0]))
         return self.lam * pressure, (self.lam * self.takers) * slope
+
+    def flow(self, state: Primitive, time: Value, side: tuple[int, int] | None = None) -> Flow:
+        """What the model's own terms see. `side` is as in `Space`."""
+        space = self.binding.maps.space(self.cell)
+        return Flow(state, self.model.carried, time, space.towards(*side) if side else space)
+
+    def coefficients(self, state: Primitive) -> Coefficients:
+        return answers.coefficients(self.model, state) if self.varies else Coefficients(1.0, self.c, 1.0)
+
+    def flux_pressure(self, state: Primitive) -> Value:
+        """The pressure's part in the flux of momentum."""
+        return self.coefficients(state).pressure * self.explicit_pressure(state.rho)[0]
+
+    def local_wave_speed(self, u: Value, state: Primitive) -> Value:
+        """`wave_speed` where the coefficients vary: from the Jacobian of the fluxes in (ρ, q)."""
+        nudge = self.roundoff ** (1 / 3)
+        here = self.coefficients(state)
+        by_rho, by_u = (
+            Coefficients(*((a - b) * (1 / nudge) for a, b in zip(self.coefficients(near), here, strict=True)))
+            for near in (state._replace(rho=(1 + nudge) * state.rho), state._replace(u=(1 + nudge) * state.u))
+        )  # ρ ∂/∂ρ and u ∂/∂u of each
+        pressure, sound_squared = self.explicit_pressure(state.rho)
+        stiffening = by_rho.pressure * self.takers * pressure * self.inverse(total(state.rho))
+        mass_by_rho, mass_by_q = (by_rho.mass - by_u.mass) * u, here.mass + by_u.mass
+        q_by_rho = (by_rho.momentum - by_u.momentum - here.momentum) * u * u + here.pressure * sound_squared
+        q_by_q = (2 * here.momentum + by_u.momentum) * u
+        spread = 0.25 * (mass_by_rho - q_by_q) ** 2 + mass_by_q * (q_by_rho + stiffening)
+        return xp.maximum(0.5 * abs(mass_by_rho + q_by_q) + xp.sqrt(abs(spread)), abs(here.momentum * u))
 
     def wave_speed(self, u: Value, sound_squared: Value) -> Value:
         """The fastest wave of the explicit part, (3.3) and (3.18). For c < 1 the speeds may be complex."""
@@ -109,9 +142,9 @@ class Physics:
 
     def _ask(self, method: Callable[[Fluid], Value], state: Primitive, previous: Vector) -> Vector:
         """Models answer for one group at a time. No answer counts as 0."""
-        answers, (everyone,) = [], total(state.rho)
+        found, (everyone,) = [], total(state.rho)
         for group in range(self.groups):
             rho, u, carried, before = (over_groups(itemgetter(group), part) for part in (*state, previous))
             answer = method(Fluid(group, rho, everyone, u, list(carried), before))
-            answers.append((0.0, 0.0) if answer is None else answer)
-        return Vector(*map(ByGroup, zip(*answers, strict=True))) + 0 * state.rho  # fields, not mere numbers
+            found.append((0.0, 0.0) if answer is None else answer)
+        return Vector(*map(ByGroup, zip(*found, strict=True))) + 0 * state.rho  # fields, not mere numbers

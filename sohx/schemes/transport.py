@@ -1,6 +1,7 @@
 """The explicit part of the compact scheme: (3.4)–(3.5) with p₀ alone, by fluxes across faces."""
 
 from sohx.models.state import Conserved, Primitive
+from sohx.schemes.added import Added, added, drifted
 from sohx.schemes.base import Given, Stepped
 from sohx.schemes.fluxes import Flux, hllc, rusanov
 from sohx.schemes.predictor import halfway, limited_slopes
@@ -9,7 +10,7 @@ from sohx.schemes.splitting import half_relaxed
 from sohx.schemes.walls import drained, wall_forces
 from sohx.stencils.calculus import across
 from sohx.stencils.notation import ahead, behind, cached, stored, xp
-from sohx.stencils.parts import Value, unit
+from sohx.stencils.parts import Value, Vector, unit
 
 _STRONG_JUMP = 0.2  # of the density across two cells, over its sum on both sides
 
@@ -34,12 +35,13 @@ def transport(old: Conserved, given: Given, foreseen: Value = 0.0) -> Stepped:
             centre._replace(u=centre.u + 0.5 * given.dt * physics.acceleration(centre))
         )
         faces = [(falling, falling) for _ in cells.axes]
+    source, drift = added_terms(old, centre, given)
     fluxes = [
-        Flux(*stored(*face_flux(behind(upper, axis), lower, axis, old.rho, given)))
+        Flux(*stored(*face_flux(behind(upper, axis), lower, axis, old.rho, drift[axis], given)))
         for axis, (lower, upper) in enumerate(faces)
     ]
     start = half_relaxed(old, given) if given.order == 2 else old
-    moved = start - given.travel * cells.face_div([flux.advected for flux in fluxes])
+    moved = start - given.travel * cells.face_div([flux.advected for flux in fluxes]) + given.dt * source
 
     midway = 0.5 * (old.rho + moved.rho)
     pressure_gradient = cells.vector(lambda axis: cells.per_length(across(fluxes[axis].pressure, axis), axis))
@@ -53,12 +55,23 @@ def transport(old: Conserved, given: Given, foreseen: Value = 0.0) -> Stepped:
     return Stepped(moved._replace(q=q), physics.speed * cells.vector(lambda axis: fluxes[axis].advected.rho))
 
 
+def added_terms(old: Conserved, midway: Primitive, given: Given) -> Added:
+    """At the start of the step at first order, and at the predicted state at second."""
+    physics = given.physics
+    if not physics.has_terms:
+        return Added(0.0 * old, Vector(0.0, 0.0))
+    if given.order == 1:
+        return added(physics.primitive(old), physics.time, given.cells, physics)
+    state = physics.primitive(given.sides.continued(midway.conserved()))
+    return added(state, physics.time + 0.5 * given.dt, given.cells, physics)
+
+
 def slopes_along(state: Primitive, axis: int, given: Given) -> Primitive:
     slopes = limited_slopes(state, axis, given.cells)
     return level_at_surface(slopes, state.rho, axis, given) if given.physics.is_forced else slopes
 
 
-def face_flux(below: Primitive, above: Primitive, axis: int, rho: Value, given: Given) -> Flux:
+def face_flux(below: Primitive, above: Primitive, axis: int, rho: Value, drift: Value, given: Given) -> Flux:
     physics, aperture = given.physics, given.cells.aperture[axis]
     if physics.is_gas:
         advected, pressure = hllc(below, above, axis, aperture, physics, shock_along(rho, axis, given))
@@ -66,6 +79,8 @@ def face_flux(below: Primitive, above: Primitive, axis: int, rho: Value, given: 
         advected, pressure = rusanov(below, above, axis, aperture, physics)
     if given.jam is not None:
         advected = advected._replace(q=advected.q + stilling(below, above, axis, given))
+    if physics.has_terms:
+        advected = advected + drifted(below, above, drift * (1 / physics.speed), aperture)
     if (outward := given.sides.outward(axis)) is not None:  # nothing comes in through an outflow side
         advected = xp.where(outward * advected.rho < 0, 0.0, advected)
     if physics.groups == 1:  # it takes the whole pressure, which is then part of its momentum flux

@@ -27,18 +27,16 @@ def wall_forces(state: Primitive, given: Given) -> tuple[Vector, Vector]:
     The drag is the Rusanov flux against a mirror image. Both act along the wall's normal, so a flow slips.
     """
     cells, physics, (rho, u, _) = given.cells, given.physics, state
-    pressure, sound_squared = physics.explicit_pressure(rho)
+    pressure, c = physics.flux_pressure(state), physics.coefficients(state).momentum
     wall, p1 = cells.wall, given.jam.now if given.jam else 0.0
     facing = wall * min(cells.spacing)
     normal = facing * (1 / xp.sqrt(dot(facing, facing) + 1e-30))
 
     def upwinding(speed: Value, spacing: Value) -> Value:
-        return face_speed(speed, sound_squared, physics) + lacking_speed(abs(speed), p1, rho, spacing, given)
+        return face_speed(speed, state, physics) + lacking_speed(abs(speed), p1, rho, spacing, given)
 
     towards = dot(normal, u)
-    reflected = (
-        rho * towards * (physics.c * towards + upwinding(towards, dot(normal * normal, cells.spacing)))
-    )
+    reflected = rho * towards * (c * towards + upwinding(towards, dot(normal * normal, cells.spacing)))
 
     def drag(axis: int) -> Value:
         # Walls on both sides leave no net normal.

@@ -12,6 +12,7 @@ from sohx.backends import Backend, get_backend
 from sohx.errors import InputError, RunError, warn
 from sohx.machine.ranks import world
 from sohx.models import Model
+from sohx.models.overrides import check_names, check_overrides
 from sohx.models.state import State
 from sohx.pressure import require_resolvable, split_of
 from sohx.schemes import SCHEMES
@@ -21,6 +22,7 @@ from sohx.simulation.frozen import Frozen
 from sohx.simulation.initial import TimedInflow, inflow_values, initial_values
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
+from sohx.simulation.own_outputs import OwnOutputs
 from sohx.simulation.stepping import Clock, Stepper
 from sohx.simulation.upgrade import upgraded
 from sohx.simulation.watch import Watch
@@ -65,6 +67,7 @@ class Simulation:
         self.model, self.grid, self.ranks = model, grid, world()
         self._options = options = SolverOptions.checked(model, grid, scheme, order, dt, cfl, dtype, tolerance)
         self.dtype = np.dtype(options.dtype)
+        check_names(model)
         with self.ranks.together():
             self.backend = get_backend(backend)
             require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)
@@ -84,6 +87,7 @@ class Simulation:
         self._state, start = self._initial_state(initial)
         frozen = Frozen(domain)
         self._binding = model.bind(domain, self._state)
+        check_overrides(model, self._binding)
         inflows = [TimedInflow(model, self._state, side) for side in self._state.timed_sides]
         drives = [*self._binding.drives, *inflows]
         if drives and self._state.inflow:
@@ -95,12 +99,15 @@ class Simulation:
         frozen.watch(self._integrator)
         self._stepper = Stepper(self._integrator, options.dt, options.cfl, drives, frozen)
         self._watch = Watch(self._binding, options.tolerance)
+        self._own_outputs = OwnOutputs(self._binding, split)
         self._settings: dict[str, Any] = {
             "model": {"name": getattr(model, "name", type(model).__name__), **self._binding.settings()},
             "grid": settings.grid_settings(domain, self._state, {i.side: i.fingerprint for i in inflows}),
             "initial": start,
             "solver": {"backend": self.backend.name, **dataclasses.asdict(options)},
         }
+        if maps := self._binding.maps.fingerprints:
+            self._settings["model"]["fields"] = maps
 
     def _initial_state(self, initial: Any) -> tuple[State, str]:
         model, domain = self.model, self._domain
@@ -185,7 +192,7 @@ class Simulation:
             found["obstacle"] = Variable(("y", "x"), "cell inside an obstacle", dtype="bool", static=True)
         if self._domain.volume is not None:
             found["open_fraction"] = OPEN_FRACTION
-        return found | self._binding.variables()
+        return found | self._own_outputs.variables | self._binding.variables()
 
     def coordinates(self) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
         """The values and attributes of every dimension but time."""
@@ -212,6 +219,7 @@ class Simulation:
         take: Any = np.array if copy else np.asarray
         saved = {name: take(self.backend.read(field)) for name, field in self._saved_fields().items()}
         saved |= {name: np.array(value) for name, value in self._counters().items()}
+        saved |= self._integrator.terms.checkpoint()
         saved |= self._stepper.driving.checkpoint() if self._stepper.driving else {}
         return saved | {"speeds": self._integrator.speeds.copy()} | self._binding.checkpoint()
 
@@ -236,6 +244,7 @@ class Simulation:
         self._stepper.clock = Clock(**counters)
         integrator.refill()
         integrator.speeds = np.array(saved["speeds"]) if "speeds" in saved else integrator.survey()
+        integrator.terms.restore(saved)
         self._binding.restore(saved)
         self._watch.begin_again(self._stepper.clock)
 
@@ -259,6 +268,8 @@ class Simulation:
 
     def _outputs(self, names: list[str]) -> dict[str, np.ndarray]:
         found, fields, counters = self._binding.outputs(names), self.model.variables(), self._counters()
+        self._state.time.value = self.time
+        found |= self._own_outputs.values(names)
         for name in names:
             if name in found:
                 continue

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sohx.errors import RunError
+from sohx.models import answers
+from sohx.models.outputs import declared_outputs
 from sohx.models.state import Primitive
 from sohx.schemes.physics import Physics
 from sohx.simulation.integrator import Integrator
@@ -42,6 +44,14 @@ HOOKS = (
     Hook("shares_by_density", lambda physics, state, dt: physics.takers),
     Hook("total", lambda physics, state, dt: Parts(physics.explicit_pressure(state.rho))),
     Hook("acceleration", lambda physics, state, dt: physics.acceleration(state)),
+    Hook(
+        "sources", lambda physics, state, dt: answers.sources(physics.model, physics.flow(state, dt), state)
+    ),
+    Hook("mass_flux", lambda physics, state, dt: answers.mass_flux(physics.model, physics.flow(state, dt))),
+    Hook(
+        "longest_step", lambda physics, state, dt: answers.step_rate(physics.model, physics.flow(state, dt))
+    ),
+    Hook("local_coefficients", lambda physics, state, dt: Parts(physics.coefficients(state))),
     Hook("relax", lambda physics, state, dt: physics.relax(state, 2 * state.u, dt)),
     Hook(
         "splitting_correction",
@@ -54,6 +64,10 @@ HOOKS = (
         used=lambda integrator: integrator.scheme.name != "degond-hua",
     ),
 )
+
+
+def _output(name: str, physics: Physics, state: Primitive, time: Value) -> Value:
+    return getattr(physics.model, name)(physics.flow(state, time))
 
 
 class Frozen:
@@ -69,9 +83,10 @@ class Frozen:
         binding = integrator.binding
         owners = binding, binding.model, binding.model.pressure
         self._active = any(map(_has_users_code, owners))
-        for hook in HOOKS:
-            if self._active and hook.used(integrator):
-                having = [owner for owner in owners if hasattr(owner, hook.name)]
+        outputs = [Hook(name, partial(_output, name)) for name in declared_outputs(binding.model)]
+        for hook in (*HOOKS, *outputs):
+            having = [owner for owner in owners if callable(getattr(owner, hook.name, None))]
+            if self._active and having and hook.used(integrator):
                 owner = next((o for o in having if _is_users(getattr(o, hook.name))), having[0])
                 ask, name = partial(_answer, hook, integrator, Parameter()), type(owner).__name__
                 self._hooks.append(_Traced(f"{name}.{hook.name}", ask, self._domain, having, hook.name))

@@ -15,6 +15,7 @@ from sohx.schemes import Scheme
 from sohx.schemes.base import Given
 from sohx.schemes.physics import Physics, stiffness
 from sohx.simulation.pace import Extremes, Pace
+from sohx.simulation.term_rates import TermRates
 from sohx.space.slab import FACES, WHOLE_HALO
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
@@ -58,6 +59,7 @@ class Integrator:
         self._surveys: dict[Region, Callable[[], None]] = {}
         self.speeds = self._next_speeds = self._inflow_speeds = np.zeros(len(Extremes._fields))
         self.newton_iterations = self.linear_iterations = 0
+        self.terms = TermRates(binding, split, self._next)
 
     def start(self) -> None:
         """Derive ghost cells, pressure and wave speeds from a state that was just written."""
@@ -117,9 +119,7 @@ class Integrator:
         return None
 
     def accept(self) -> None:
-        for fields, following in zip(self.state.groups, self._next, strict=True):
-            for field, other in zip(fields, following, strict=True):
-                field.swap(other)
+        self.state.swap(self._next)
         if self.pressure is not None:
             self.pressure.accept()
         self.speeds = self._next_speeds

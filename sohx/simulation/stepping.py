@@ -55,6 +55,8 @@ class Stepper:
         start, caution = clock.time, clock.caution
         integrator.binding.before_step(start)
         self._frozen.check(start, clock.steps)
+        integrator.state.time.value = start
+        integrator.terms.update(clock.steps, start, self.dt)
         for retries in range(_MOST_RETRIES + 1):
             dt, landing = self._chosen(caution, until)
             horizon = max(dt, caution * self._shortest_horizon())
@@ -99,7 +101,7 @@ class Stepper:
         )
 
     def _longest(self, until: float | None) -> float:
-        rate = self.integrator.pace.of_step(self.integrator.extremes())
+        rate = self.integrator.pace.of_step(self.integrator.extremes()) + self.integrator.terms.rate
         if rate > 0:
             return self.cfl / rate
         return min(self.integrator.domain.spacing) if until is None else until - self.clock.time
@@ -129,7 +131,9 @@ class Stepper:
             return (
                 Failure("the step has shrunk to nothing", self.integrator.fastest_place) if stalled else None
             )
-        rate = self.integrator.pace.of_fastest_cell(self.integrator.extremes())
+        rate = (
+            self.integrator.pace.of_fastest_cell(self.integrator.extremes()) + self.integrator.terms.declared
+        )
         if dt * rate > 1 + 1e-9:
             return Failure(f"dt is above the CFL limit of {1 / rate:.3g}", self.integrator.fastest_place)
         return None

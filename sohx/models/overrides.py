@@ -1,0 +1,87 @@
+"""Refuse a model whose declarations clash, or that has a method which sohx would never call."""
+
+import difflib
+import inspect
+from collections.abc import Iterator
+from types import CodeType
+from typing import Any
+
+from sohx.errors import InputError
+from sohx.models.answers import TERM_HOOKS, own_hook
+from sohx.models.base import Model
+from sohx.models.binding import Binding
+from sohx.models.exterior import ExteriorForce
+from sohx.models.flow import Flow
+from sohx.models.outputs import declared_outputs
+
+_FLOW_HOOKS = (*TERM_HOOKS, "local_coefficients")
+_OF_FRAMES = ("time", "x", "y", "group", "pressure", "dt", "steps", "retries", "obstacle", "open_fraction")
+_SPELLED_ALIKE = 0.85
+
+
+def check_overrides(model: Model, binding: Binding) -> None:
+    """A method that the user's own classes call is theirs to name."""
+    called = {
+        name for owner in (model, binding) for _, method in _own(owner) for name in _names(method.__code__)
+    }
+    of_models, of_bindings = ({*_methods(Model), *_FLOW_HOOKS}, _methods(Binding))
+    places = ((model, of_models, of_bindings, "Binding"), (binding, of_bindings, of_models, "Model"))
+    for owner, own, others, other in places:
+        for name, method in _own(owner):
+            if name in called or name.startswith("_") or hasattr(method, "sohx_output"):
+                continue
+            title = f"{type(owner).__name__}.{name} would be ignored"
+            if owner is model and name in _FLOW_HOOKS and not own_hook(model, name):
+                raise InputError(f"{title}: it must take the flow alone, as in {name}(self, flow).")
+            if name in others - own:
+                hint = " For a force, return {'u': ...} from sources(self, flow)." * (name == "acceleration")
+                raise InputError(f"{title}: it is a method of a {other}. Move it there.{hint}")
+            if name not in own and (meant := difflib.get_close_matches(name, own, 1, _SPELLED_ALIKE)):
+                raise InputError(f"{title}. Did you mean {meant[0]}? If not, begin its name with _.")
+    if model.is_steered and not isinstance(binding, ExteriorForce):
+        raise InputError(
+            f"force and potential would be ignored, since {type(model).__name__}.bind returns a binding of "
+            "its own. Write the model's terms as sources(self, flow), or add the force to that binding."
+        )
+    if "relax" in dict(_own(model)) and type(binding).relax is not Binding.relax and "relax" not in called:
+        raise InputError(
+            f"{type(model).__name__}.relax would be ignored, since {type(binding).__name__} has a relax of "
+            "its own. Override that one instead."
+        )
+
+
+def check_names(model: Model) -> None:
+    """Each field and output has a name of its own."""
+    fields = [name for name in model.variables() if name not in model.carried]
+    taken = {*_OF_FRAMES, *fields, "rho", "q_x", "q_y"}
+    in_terms = any(own_hook(model, hook) for hook in _FLOW_HOOKS) or declared_outputs(model)
+    of_flow = {"u", "q", "total", *dir(Flow)} if in_terms else set()
+    for kind, names in (("carried field", model.carried), ("output", declared_outputs(model))):
+        for name in names:
+            if name in taken or (kind != "output" and name in of_flow):
+                raise InputError(
+                    f"{type(model).__name__}'s {kind} {name!r} has a name that is taken. Rename it."
+                )
+        taken |= set(names)
+
+
+def _own(owner: Any) -> Iterator[tuple[str, Any]]:
+    """The methods of a user's classes, but for those that override one of sohx's subclasses."""
+    ours = [cls for cls in type(owner).__mro__ if cls.__module__.startswith("sohx.")]
+    known = {name for cls in ours for name in vars(cls)} - {*_methods(Model), *_methods(Binding)}
+    for cls in type(owner).__mro__:
+        for name, member in vars(cls).items():
+            member = getattr(member, "fget", None) or getattr(member, "__func__", member)
+            if cls not in ours and name not in known and inspect.isfunction(member):
+                yield name, member
+
+
+def _methods(cls: type) -> set[str]:
+    return {name for name, _ in inspect.getmembers(cls, inspect.isfunction) if not name.startswith("_")}
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
