@@ -1,5 +1,6 @@
 """Exact solutions, to test a scheme or to start a run from."""
 
+from sohx.exact.dispersion import SmallWaves, small_waves
 from sohx.exact.euler import EulerRiemann
 from sohx.exact.mills import mill
 from sohx.exact.waves import (
@@ -12,10 +13,12 @@ from sohx.exact.waves import (
 
 __all__ = [
     "EulerRiemann",
+    "SmallWaves",
     "characteristic_speeds",
     "mill",
     "rarefaction_curve",
     "rarefaction_fan",
     "shock_curve",
     "simple_wave",
+    "small_waves",
 ]

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from sohx.errors import InputError
+from sohx.models.answers import has_terms, varies
+from sohx.models.base import Model
 from sohx.pressure import Pressure
 
 
@@ -45,6 +47,11 @@ def require_free_flock(model: Any) -> None:
         raise InputError(f"model must be a sohx.SOH, not {type(model).__name__}")
     if model.force is not None or model.potential is not None:
         raise InputError("model has a force or a potential, but this solution holds only without one")
+    if isinstance(model, Model) and (has_terms(model) or varies(model)):
+        raise InputError(
+            "model has added terms or a speed that varies, but this solution holds only without them. "
+            "sohx.exact.small_waves takes any model."
+        )
     if model.lam <= 0:
         raise InputError(f"model.lam must be positive for this solution, not {model.lam:g}")
     require_pressure("model.pressure", model.pressure)
