@@ -27,7 +27,9 @@ def test_example(example, tmp_path):
     run_script(example, tmp_path, "--quick")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/analysis.md", "docs/exact.md", "docs/pressure.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/analysis.md", "docs/exact.md", "docs/own-models.md", "docs/pressure.md"]
+)
 def test_the_code_on_a_page_runs_in_order(page, tmp_path):
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
     assert blocks

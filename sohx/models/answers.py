@@ -12,7 +12,7 @@ from sohx.errors import InputError, SohxError
 from sohx.models.flow import Flow, LocalFlow
 from sohx.models.state import Carried, Conserved, Primitive
 from sohx.models.terms import Term
-from sohx.stencils.parts import ByGroup, Parts, Value, Vector, leaves
+from sohx.stencils.parts import ByGroup, Parts, Value, Vector, each, leaves
 
 Hook = Callable[[Any], Any]
 TERM_HOOKS = ("sources", "mass_flux", "longest_step")
@@ -94,6 +94,10 @@ def coefficients(model: Any, state: Primitive) -> Coefficients:
     )
 
 
+def output(model: Any, name: str, flow: Flow) -> Value:
+    return scalar(asked(getattr(model, name), flow), flow, f"the output {name!r}")
+
+
 def asked(hook: Hook, flow: LocalFlow) -> Any:
     try:
         return hook(flow)
@@ -124,7 +128,12 @@ def scalar(value: Value, flow: LocalFlow, what: str) -> Value:
                 f"{what} must be a number or a formula of the flow, not {leaf!r:.40}. "
                 "Lay an array or a function on the grid with flow.field()."
             )
-    return value + 0 * flow.rho
+    return each(plain, value) + 0 * flow.rho
+
+
+def plain(value: Value) -> Value:
+    """NumPy's scalars would widen the precision, and not every array library takes them."""
+    return float(value) if isinstance(value, np.number) else value
 
 
 def _vector(value: Value, flow: LocalFlow, what: str) -> Vector:

@@ -1,8 +1,9 @@
 """Refuse a model whose declarations clash, or that has a method which sohx would never call."""
 
+import dataclasses
 import difflib
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from types import CodeType
 from typing import Any
 
@@ -13,6 +14,7 @@ from sohx.models.binding import Binding
 from sohx.models.exterior import ExteriorForce
 from sohx.models.flow import Flow
 from sohx.models.outputs import declared_outputs
+from sohx.pressure import Pressure
 
 _FLOW_HOOKS = (*TERM_HOOKS, "local_coefficients")
 _OF_FRAMES = ("time", "x", "y", "group", "pressure", "dt", "steps", "retries", "obstacle", "open_fraction")
@@ -38,6 +40,7 @@ def check_overrides(model: Model, binding: Binding) -> None:
                 raise InputError(f"{title}: it is a method of a {other}. Move it there.{hint}")
             if name not in own and (meant := difflib.get_close_matches(name, own, 1, _SPELLED_ALIKE)):
                 raise InputError(f"{title}. Did you mean {meant[0]}? If not, begin its name with _.")
+    _check_defaults(model)
     if model.is_steered and not isinstance(binding, ExteriorForce):
         raise InputError(
             f"force and potential would be ignored, since {type(model).__name__}.bind returns a binding of "
@@ -50,8 +53,11 @@ def check_overrides(model: Model, binding: Binding) -> None:
         )
 
 
-def check_names(model: Model) -> None:
-    """Each field and output has a name of its own."""
+def check_declarations(model: Model) -> None:
+    """Its methods take what they will be given, and each field and output has a name of its own."""
+    if not isinstance(model.carried, Mapping):
+        raise InputError(f"{type(model).__name__}.carried must be a dict of names and their descriptions")
+    _check_arguments(model)
     fields = [name for name in model.variables() if name not in model.carried]
     taken = {*_OF_FRAMES, *fields, "rho", "q_x", "q_y"}
     in_terms = any(own_hook(model, hook) for hook in _FLOW_HOOKS) or declared_outputs(model)
@@ -63,6 +69,30 @@ def check_names(model: Model) -> None:
                     f"{type(model).__name__}'s {kind} {name!r} has a name that is taken. Rename it."
                 )
         taken |= set(names)
+
+
+def _check_arguments(model: Model) -> None:
+    for name in ("coefficients", "relax", "splitting_correction", "soon_speed"):
+        given = list(inspect.signature(getattr(Model, name)).parameters)[1:]
+        try:
+            inspect.signature(getattr(model, name)).bind(*given)
+        except TypeError:
+            hint = " Those that depend on the state go in local_coefficients(self, flow)." * (not given)
+            raise InputError(
+                f"{type(model).__name__}.{name} must be a method {name}({', '.join(['self', *given])}).{hint}"
+            ) from None
+
+
+def _check_defaults(model: Any) -> None:
+    """A dataclass gives each instance its own value, which hides one that a subclass merely assigns."""
+    for field in dataclasses.fields(model) if dataclasses.is_dataclass(model) else ():
+        assigned, value = getattr(type(model), field.name, field.default), getattr(model, field.name)
+        plain = all(isinstance(one, int | float | Pressure) for one in (assigned, value, field.default))
+        if plain and value == field.default != assigned:
+            raise InputError(
+                f"{type(model).__name__}.{field.name} = {assigned!r} would be ignored. Give it an "
+                "annotation, and put @dataclass(frozen=True) on the class."
+            )
 
 
 def _own(owner: Any) -> Iterator[tuple[str, Any]]:

@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from sohx.models import answers
-from sohx.models.answers import Coefficients
+from sohx.models.answers import Coefficients, plain
 from sohx.models.base import Model
 from sohx.models.binding import Binding
 from sohx.models.flow import Flow
@@ -146,5 +146,5 @@ class Physics:
         for group in range(self.groups):
             rho, u, carried, before = (over_groups(itemgetter(group), part) for part in (*state, previous))
             answer = method(Fluid(group, rho, everyone, u, list(carried), before))
-            found.append((0.0, 0.0) if answer is None else answer)
+            found.append((0.0, 0.0) if answer is None else [plain(part) for part in answer])
         return Vector(*map(ByGroup, zip(*found, strict=True))) + 0 * state.rho  # fields, not mere numbers

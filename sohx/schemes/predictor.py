@@ -48,7 +48,7 @@ def halfway(start: Primitive, slopes: list[Primitive], foreseen: Value, given: G
     )
     if physics.has_terms:
         nudged = start.conserved() + half_dt * added_rate(start, physics.time, cells, physics)
-        moved = moved + given.sides.extended(physics.primitive(nudged) - start)
+        moved = moved + given.sides.free() * given.sides.extended(physics.primitive(nudged) - start)
     moved = moved._replace(rho=xp.maximum(moved.rho, 0.0))
     moved = moved._replace(u=moved.u + half_dt * given.sides.free() * physics.acceleration(start))
     return moved._replace(u=xp.where(rho > physics.resting, physics.relax(moved, u, half_dt), 0.0))

@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from sohx.models.answers import own_hook
 from sohx.models.binding import Binding
-from sohx.models.state import Fluid
+from sohx.models.flow import LocalFlow
+from sohx.models.state import Carried, Fluid, Primitive
+from sohx.stencils.parts import ByGroup, Parts, Vector, leaves
 from sohx.stencils.storage import Parameter
 
 # A step meets states a little beyond the last good one, so these multiples of it are tried as well.
@@ -66,9 +69,18 @@ def _users_functions(binding: Binding, dt: float) -> Iterator[tuple[str, Call]]:
         (law.total, lambda method, fluid: [method(fluid.total)]),
         (law.derivative, lambda method, fluid: [method(fluid.total)]),
     ]
+    if hook := own_hook(model, "local_coefficients"):
+        calls.append((hook, lambda method, fluid: leaves(Parts(method(_local_flow(model, fluid)).values()))))
     for method, call in calls:
         if not getattr(method, "__module__", "sohx.").startswith("sohx."):
             yield method.__qualname__.rpartition("<locals>.")[2], partial(call, method)
+
+
+def _local_flow(model: Any, fluid: Fluid) -> LocalFlow:
+    rho, u, v, *carried = (ByGroup([part]) for part in (fluid.rho, *fluid.velocity, *fluid.carried))
+    flow = LocalFlow(Primitive(rho, Vector(u, v), Carried(carried)), model.carried)
+    flow.total = ByGroup([fluid.total])
+    return flow
 
 
 def _fluids(binding: Binding, nudge: float) -> Iterator[Fluid]:

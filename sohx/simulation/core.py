@@ -12,7 +12,8 @@ from sohx.backends import Backend, get_backend
 from sohx.errors import InputError, RunError, warn
 from sohx.machine.ranks import world
 from sohx.models import Model
-from sohx.models.overrides import check_names, check_overrides
+from sohx.models.answers import has_terms
+from sohx.models.overrides import check_declarations, check_overrides
 from sohx.models.state import State
 from sohx.pressure import require_resolvable, split_of
 from sohx.schemes import SCHEMES
@@ -67,7 +68,7 @@ class Simulation:
         self.model, self.grid, self.ranks = model, grid, world()
         self._options = options = SolverOptions.checked(model, grid, scheme, order, dt, cfl, dtype, tolerance)
         self.dtype = np.dtype(options.dtype)
-        check_names(model)
+        check_declarations(model)
         with self.ranks.together():
             self.backend = get_backend(backend)
             require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)
@@ -90,7 +91,7 @@ class Simulation:
         check_overrides(model, self._binding)
         inflows = [TimedInflow(model, self._state, side) for side in self._state.timed_sides]
         drives = [*self._binding.drives, *inflows]
-        if drives and self._state.inflow:
+        if (drives or model.is_steered or has_terms(model)) and self._state.inflow:
             self._state.free = domain.short_of_inflows()
         method = SCHEMES[options.scheme]
         split = split_of(model.pressure, method.thin, method.halves_pressure)
@@ -160,6 +161,7 @@ class Simulation:
             if cause := blame(self._binding, dt):
                 symptom, _, _ = str(error).partition(" To go on")  # a smaller step would not help
                 raise RunError(f"{cause} It showed {symptom}") from error
+            self._integrator.terms.examine(self.time)
             raise
         self._watch.after_step(self._stepper.clock, until)
 

@@ -47,5 +47,5 @@ class OwnOutputs:
     def _formula(self, name: str, cell: Cell) -> None:
         model, physics = self._binding.model, Physics(self._binding, self._split, cell)
         flow = physics.flow(physics.primitive(read(cell, self._binding.state.fields())), physics.time)
-        value = answers.scalar(answers.asked(getattr(model, name), flow), flow, f"the output {name!r}")
+        value = answers.output(model, name, flow)
         cell.evaluator.write(dict(zip(self._fields, value, strict=True)))

@@ -5,19 +5,36 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sohx.errors import RunError, warn
+from sohx.errors import InputError, RunError, warn
 from sohx.models import answers
 from sohx.models.binding import Binding
-from sohx.models.state import Groups
+from sohx.models.outputs import declared_outputs
+from sohx.models.state import Carried, Groups, Primitive
 from sohx.pressure import Split
 from sohx.schemes.added import added, drift_rate
 from sohx.schemes.physics import Physics
 from sohx.simulation.probe import Probe, own_acceleration
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
-from sohx.stencils.parts import total
+from sohx.stencils.parts import ByGroup, Vector, leaves, total
+from sohx.stencils.recording import Recording
 
 _GAP = 64  # steps between two probes, which cost about ten. They also come after 1, 2, 4, … steps
+
+
+def _check_speed_in_a_jam(binding: Binding) -> None:
+    """The pressure solve moves mass at the constant speed, and would overshoot a much faster jam."""
+    model, groups = binding.model, len(binding.state.groups)
+    rho, zero = ByGroup([np.array([model.pressure.scale / groups])] * groups), ByGroup([np.zeros(1)])
+    jam = Primitive(rho, Vector(zero, zero), Carried([zero] * len(model.carried)))
+    with np.errstate(all="ignore"):
+        pace = max(float(np.max(part)) for part in leaves(answers.coefficients(model, jam).mass))
+    if pace > 1 + 1e-9:
+        speed = model.coefficients()[2]
+        raise InputError(
+            f"{type(model).__name__}'s local speed in a jam is {pace * speed:g}, but coefficients() gives "
+            f"{speed:g}. Let coefficients() give the higher one."
+        )
 
 
 class TermRates:
@@ -26,6 +43,8 @@ class TermRates:
     def __init__(self, binding: Binding, split: Split, spare: Groups) -> None:
         self._binding, self._split, model, domain = binding, split, binding.model, binding.domain
         self.declared, self.probed, self._unstable_above = 0.0, 0.0, math.inf
+        if not domain.backend.traces:
+            self._rehearse()
         self._totals = domain.backend.totals(rate="max")
         steps = (
             [domain.steps(self._declared), domain.combine(self._totals["rate"])]
@@ -33,6 +52,8 @@ class TermRates:
             else None
         )
         self._measure = steps and domain.backend.program(steps)
+        if answers.varies(model) and split.congested:
+            _check_speed_in_a_jam(binding)
         own = own_acceleration(binding) or any(answers.own_hook(model, n) for n in ("sources", "mass_flux"))
         self._probe = Probe(binding, split, spare) if own else None
 
@@ -59,11 +80,28 @@ class TermRates:
                     f"up to about dt = {1 / stable:.3g}. Use a smaller dt, or dt=None to let it adapt."
                 )
 
+    def examine(self, time: float) -> None:
+        """After a failed step: raise if the user's terms are not finite."""
+        if self._probe:
+            self._probe.rates(time)
+
     def checkpoint(self) -> dict[str, np.ndarray]:
         return {"probed_rate": np.array(self.probed)} if self._probe else {}
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self.probed = float(saved.get("probed_rate", 0.0))
+
+    def _rehearse(self) -> None:
+        """Trace the terms although this backend need not, so that all refuse the same before the run."""
+        binding, domain = self._binding, self._binding.domain
+        cell = Cell(Recording(domain.dtype.name, domain.axes))
+        physics = Physics(binding, self._split, cell)
+        state = physics.primitive(read(cell, binding.state.fields()))
+        physics.coefficients(state)
+        added(state, physics.time, domain.cells(cell), physics)
+        answers.step_rate(binding.model, flow := physics.flow(state, physics.time))
+        for name in declared_outputs(binding.model):
+            answers.output(binding.model, name, flow)
 
     def _declared(self, cell: Cell) -> None:
         binding = self._binding

@@ -32,6 +32,8 @@ class ByGroup(Parts):
     """A scalar field, with one part for each group, or a single part that all groups share."""
 
     rank = 1
+    __eq__, __ne__, __hash__ = _on_each(operator.eq), _on_each(operator.ne), tuple.__hash__
+    __rpow__ = _on_each(operator.pow, reflected=True)
 
     def __bool__(self) -> bool:
         raise TypeError("a formula cannot branch on the value of a field; use xp.where")

@@ -31,14 +31,18 @@ def test_a_limited_slope_is_centred_on_a_ramp_and_makes_no_new_extreme():
     assert half_slope(cells, 0)[0, 1:-1].tolist() == [0.75, 0.75, 1, 0, 0]
 
 
+def plain(value):
+    return tuple(map(plain, value)) if isinstance(value, tuple) else value
+
+
 def test_parts_meet_as_in_the_equations():
     rho, u = ByGroup([1.0, 2.0]), Vector(ByGroup([3.0, 4.0]), ByGroup([5.0]))
-    assert rho * u == ((3, 8), (5, 10))
-    assert total(rho * u) == ((11,), (15,))
-    assert dot(u, u) == (34, 41)
-    assert outer(u, u).x.y == (15, 20)
+    assert plain(rho * u) == ((3, 8), (5, 10))
+    assert plain(total(rho * u)) == ((11,), (15,))
+    assert plain(dot(u, u)) == (34, 41)
+    assert plain(outer(u, u).x.y) == (15, 20)
     state = Conserved(rho, rho * u, Carried([]))
-    assert (1 - state / rho).q.y == (-4, -4)
+    assert plain((1 - state / rho).q.y) == (-4, -4)
 
 
 def test_mistakes_with_parts_are_named():
