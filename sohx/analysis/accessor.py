@@ -12,7 +12,15 @@ import xarray as xr
 from sohx.analysis import fields, fronts, rotation
 from sohx.analysis.export import export_netcdf
 from sohx.analysis.fields import named
-from sohx.analysis.geometry import integrate, open_fraction, period, setting, spacing, whole_along
+from sohx.analysis.geometry import (
+    integrate,
+    limit_varies,
+    open_fraction,
+    period,
+    setting,
+    spacing,
+    whole_along,
+)
 from sohx.arguments import choice, number
 from sohx.errors import InputError
 from sohx.store import read_settings
@@ -55,6 +63,11 @@ class SohxAccessor:
         rho = fields.stored(self._ds, "rho")
         return named(fields.all_groups(rho), "density", "density", rho.attrs.get("units", "1"))
 
+    def filling(self) -> xr.DataArray:
+        """ρ/ρ*, summed over groups: 1 in a full jam, whether the limit varies or not."""
+        limit = fields.stored(self._ds, "rho_max") if limit_varies(self._ds) else self._density_limit()
+        return named(fields.all_groups(fields.stored(self._ds, "rho") / limit), "filling", "ρ/ρ*")
+
     def velocity(self) -> xr.Dataset:
         """`u` and `v`: Ω for a flock, else q/ρ of all groups together. Zero in empty cells."""
         u, v = fields.velocity(self._ds)
@@ -80,10 +93,13 @@ class SohxAccessor:
         return named(fields.ratio(fields.length(net_x, net_y), moving), "polar_order", "polar order")
 
     def jammed_area(self, threshold: float = 0.97, *, rho_max: float | None = None) -> xr.DataArray:
-        """The open area where the total density is above `threshold` × ρ*, by default the run's ρ*."""
+        """The open area where the total density is above `threshold` × ρ*, by default the run's local ρ*."""
         threshold = number("threshold", threshold, at_least=0, at_most=1)
-        limit = self._density_limit() if rho_max is None else number("rho_max", rho_max, above=0)
-        rho = self.density()
+        if rho_max is None and limit_varies(self._ds):
+            rho, limit = self.filling(), 1.0
+        else:
+            limit = self._density_limit() if rho_max is None else number("rho_max", rho_max, above=0)
+            rho = self.density()
         area = integrate(self._ds, (rho > threshold * limit).where(rho.notnull()))
         return named(area, "jammed_area", "jammed area", self._units("m2"))
 

@@ -19,6 +19,12 @@ def setting(ds: xr.Dataset, *path: str) -> Any:
     return value
 
 
+def limit_varies(ds: xr.Dataset) -> bool:
+    """Whether ρ* is the variable `rho_max`, even if that was not stored."""
+    fixed = isinstance(setting(ds, "model", "pressure", "rho_max"), str)
+    return fixed or bool(setting(ds, "model", "carries_limit")) or "rho_max" in ds.data_vars
+
+
 def spacing(ds: xr.Dataset, axis: str) -> float:
     """The width of a cell along `axis`."""
     if axis not in ds.coords:

@@ -9,7 +9,7 @@ import numpy as np
 from sohx.backends.base import Backend
 from sohx.stencils.kernels import Operation
 from sohx.stencils.laplacian import Laplacian
-from sohx.stencils.storage import Field
+from sohx.stencils.storage import Field, Inline
 
 
 class SparseProducts:
@@ -19,8 +19,10 @@ class SparseProducts:
         self.backend, self.assemble = backend, assemble
         self.prepared: WeakKeyDictionary[Laplacian, dict[np.dtype, tuple[Any, Field]]] = WeakKeyDictionary()
 
-    def product(self, operator: Laplacian, u: Field) -> tuple[list[Operation], Field]:
+    def product(self, operator: Laplacian, u: Field) -> tuple[list[Operation], Field | Inline]:
         """As `Backend.product`. All products of one operator share the field that holds the result."""
+        if operator.changes:  # a matrix would have to be assembled for each solve
+            return Backend.product(self.backend, operator, u)
         backend, by_dtype = self.backend, self.prepared.setdefault(operator, {})
         if u.dtype not in by_dtype:
             links = [backend.to_host(link.data) for link in operator.links or ()]

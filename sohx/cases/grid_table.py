@@ -11,7 +11,7 @@ from sohx.cases.file_fields import ONE_FIELD_KEYS
 from sohx.cases.reading import read_part
 from sohx.cases.scope import Scope
 from sohx.cases.shapes import SHAPE_KEYS, BesideAShape, Mask, build_shape, invert_if_asked
-from sohx.cases.state import build_state
+from sohx.cases.state import build_model_state
 from sohx.cases.tables import Faults, as_table, check_keys, one_or_many, under
 from sohx.errors import InputError
 from sohx.inputs.limits import require_memory
@@ -80,7 +80,7 @@ def _side(where: str, value: Any, scope: Scope, model: Any) -> Any:
     if model is None:
         raise InputError(f"{where} cannot be an inflow until [model] is valid and takes one.")
     scope = replace(scope, timed=True)
-    state = build_state(f"{where}.inflow", state, tuple(model.input_names), model.grouped, scope)
+    state = build_model_state(f"{where}.inflow", state, model, scope)
     if "rho" not in state:
         raise InputError(f"{where}.inflow.rho is missing.")
     return Inflow(state)

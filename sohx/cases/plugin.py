@@ -11,7 +11,7 @@ from sohx.cases.grid_table import build_geometry, build_grid
 from sohx.cases.model_table import build_model, parameter
 from sohx.cases.reading import read_table
 from sohx.cases.scope import Scope
-from sohx.cases.state import build_state
+from sohx.cases.state import build_model_state
 from sohx.cases.table_schemas import grid_schema, model_schema
 from sohx.cases.tables import Faults, as_list, as_table, join
 from sohx.errors import InputError
@@ -68,8 +68,7 @@ class Plugin:
             grid = build_grid(tables.get("grid", {}), scope, model)
         if model is not None:
             with faults.gather():
-                names = tuple(model.input_names)
-                initial = build_state("initial", tables.get("initial", {}), names, model.grouped, scope)
+                initial = build_model_state("initial", tables.get("initial", {}), model, scope)
         faults.raise_any()
         if type(model).initial_fields is Model.initial_fields:  # else the model adds to it
             check_initial(model, grid, initial)

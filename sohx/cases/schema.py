@@ -10,6 +10,7 @@ from sohx.keys.declaration import summary_of
 from sohx.keys.kinds import Schema, defined, offering
 from sohx.keys.schema import table_schema
 from sohx.models import get_model, model_names
+from sohx.simulation.initial import state_names
 
 
 def case_schema() -> dict[str, Any]:
@@ -62,6 +63,6 @@ def _state(plugin: Plugin, *, timed: bool = False) -> Schema:
     """Some models have required parameters, but few need them to name their fields."""
     try:
         model = plugin.stand_in() or object.__new__(plugin.model)
-        return state_schema(model.input_names, model.grouped, timed=timed)
+        return state_schema(state_names(model), model.grouped, timed=timed)
     except AttributeError:
         return {"type": "object"}

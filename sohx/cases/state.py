@@ -12,6 +12,7 @@ from sohx.cases.shapes import SHAPE_KEYS, Mask, build_shape
 from sohx.cases.tables import Faults, join, one_or_many
 from sohx.errors import InputError
 from sohx.keys import Kind, key, keys_of
+from sohx.simulation.initial import state_names
 from sohx.space.timed import Combined, depends_on_time
 
 # A direction can be given by its angle or by its components.
@@ -51,10 +52,25 @@ class _Overlay:
         return values
 
 
+def build_model_state(where: str, value: Any, model: Any, scope: Scope) -> dict[str, Any]:
+    """Outside the regions that give it, a limit that the flow carries is the law's own."""
+    names = state_names(model)
+    ground = {name: model.pressure.scale for name in names if name not in model.input_names}
+    return build_state(where, value, names, model.grouped, scope, ground)
+
+
 def build_state(
-    where: str, value: Any, names: tuple[str, ...], grouped: bool, scope: Scope
+    where: str,
+    value: Any,
+    names: tuple[str, ...],
+    grouped: bool,
+    scope: Scope,
+    ground: dict[str, float] | None = None,
 ) -> dict[str, Any]:
-    """The fields called `names` that the table describes, as `Simulation` takes them."""
+    """The fields called `names` that the table describes, as `Simulation` takes them.
+
+    Under its regions, a field is 0 or what `ground` says.
+    """
     faults = Faults()
     own = [name for name in STATE_KEYS if name not in names]
     table = faults.known_part(where, value, [*names, *own])
@@ -89,10 +105,11 @@ def build_state(
     state = {}
     for name in names:
         given = [layer.fields[name] for layer in layers if name in layer.fields]
+        base = (ground or {}).get(name, 0.0)
         if any(isinstance(field, list) for field in given):
-            state[name] = [_flatten(layers, name, group) for group in range(groups)]
+            state[name] = [_flatten(layers, name, group, base) for group in range(groups)]
         elif given:
-            state[name] = _flatten(layers, name, 0)
+            state[name] = _flatten(layers, name, 0, base)
     return state
 
 
@@ -171,8 +188,7 @@ def _count_groups(layers: list[_Layer]) -> int:
     return next(iter(counts), 1)
 
 
-def _flatten(layers: list[_Layer], name: str, group: int) -> Any:
-    base: Any = 0.0
+def _flatten(layers: list[_Layer], name: str, group: int, base: Any) -> Any:
     patches = []
     for layer in layers:
         if name in layer.fields:

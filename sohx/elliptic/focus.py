@@ -58,6 +58,14 @@ class Focus:
 
         return self._slab.launch(forget)
 
+    def reopen(self) -> Operations:
+        """The steps after which the next `update` clears every tile that it leaves out."""
+
+        def reopen(tiles: Tiles, cell: Cell) -> None:
+            cell[tiles.active] = 1.0
+
+        return [tiles.slab.launch(partial(reopen, tiles)) for tiles in self.levels]
+
     def update(self) -> Operations:
         """The steps that make the wanted tiles active, on every level."""
         # A tile at the grid's end may be one cell thick, so a stencil may cross as many tiles as cells.

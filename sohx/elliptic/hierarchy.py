@@ -1,4 +1,4 @@
-"""The ever coarser slabs and operators of multigrid. Built once, on the host."""
+"""The ever coarser slabs and operators of multigrid. Built on the host."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from sohx.space.domain import Domain
 from sohx.space.slab import Edge, Edges, Slab
 from sohx.stencils.kernels import Index, Position
 from sohx.stencils.laplacian import Laplacian
-from sohx.stencils.storage import GHOSTS, Field, Region, X, Y
+from sohx.stencils.storage import GHOSTS, Region, X, Y
 
 # The linear solve only corrects Newton's iterate, so single precision costs no accuracy.
 LINEAR_DTYPE = np.dtype(np.float32)
@@ -55,15 +55,19 @@ class Tier:
     share: Slab | None = None
 
 
-def build_tiers(domain: Domain, reach: int) -> list[Tier]:
-    """From the grid itself down to one cell per chain. Weights are in units of 1 / min(dx, dy)²."""
-    strengths = [(min(domain.spacing) / step) ** 2 for step in domain.spacing]
+def build_tiers(domain: Domain, reach: int, changes: bool = False) -> list[Tier]:
+    """From the grid itself down to one cell per chain. Weights are in units of 1 / min(dx, dy)².
+
+    If the operator `changes`, its finest links are the caller's to write, and `hand_down_links` follows.
+    """
+    strengths = open_weights(domain)
     # No flux crosses a mirrored side. Beyond inflow and outflow sides the pressure is held.
     edges = [[None if kind in ("inflow", "outflow") else Edge() for kind in kinds] for kinds in domain.kinds]
     slab = Slab(domain.backend, domain.ranks, LINEAR_DTYPE, domain.grid.nx, domain.cuts, domain.periodic)
-    links = [_finest_links(domain, axis, reach, strengths[axis]) for axis in slab.axes]
     operator = Laplacian(None, tuple(strengths), reach)
-    if domain.apertures is not None:
+    if changes:
+        operator = _operator(slab, reach, changes)
+    elif domain.apertures is not None:
         # The scheme moves mass by these weights, from ghost cells too.
         fields, whole = tuple(slab.field() for _ in slab.axes), slab.region(GHOSTS)
         for field, aperture, strength in zip(fields, domain.apertures, strengths, strict=True):
@@ -74,35 +78,48 @@ def build_tiers(domain: Domain, reach: int) -> list[Tier]:
     while long_axes := [axis for axis in slab.axes if slab.sizes[axis] > reach]:
         strongest = max(strengths[axis] for axis in long_axes)
         coarsening = Coarsening(tuple(a for a in long_axes if strengths[a] >= _WEAK * strongest), reach)
-        links = [_coarse_links(links[axis], axis, coarsening) for axis in slab.axes]
         for axis in slab.axes:
             strengths[axis] *= 2.0 ** (len(coarsening.axes) - 2 * (axis in coarsening.axes))
         slab, share = _coarse_slab(slab, coarsening, domain)
-        if share is not None:
-            links = [_gathered(links[axis], axis, share) for axis in slab.axes]
-        for axis in slab.axes:
-            _drop_self_links(links[axis], axis, slab, edges, reach)
         strength = max(strengths[axis] for axis in coarsening.axes)
-        tiers.append(Tier(slab, _operator(slab, links, reach), edges, strength, coarsening, share))
+        tiers.append(Tier(slab, _operator(slab, reach, changes), edges, strength, coarsening, share))
+    hand_down_links(tiers)
     return tiers
+
+
+def open_weights(domain: Domain) -> list[float]:
+    """Those of a whole face of the grid, by axis."""
+    return [(min(domain.spacing) / step) ** 2 for step in domain.spacing]
+
+
+def hand_down_links(tiers: list[Tier]) -> None:
+    """Give the coarser levels their links, from those of the finest. Collective."""
+    reach = tiers[0].operator.reach
+    for axis in tiers[0].slab.axes:
+        links = _finest_links(tiers[0], axis)
+        for tier in tiers[1:]:
+            assert tier.coarsening is not None
+            assert tier.operator.links is not None
+            links = _coarse_links(links, axis, tier.coarsening)
+            if tier.share is not None:
+                links = _gathered(links, axis, tier.share)
+            _drop_self_links(links, axis, tier.slab, tier.edges, reach)
+            tier.slab.backend.write(tier.operator.links[axis], links, _link_region(tier.slab, axis, reach))
 
 
 def _link_region(slab: Slab, axis: int, reach: int) -> Region:
     return Region(0, slab.layout.ny + reach * (axis == Y), 0, slab.layout.nx + reach * (axis == X))
 
 
-def _finest_links(domain: Domain, axis: int, reach: int, strength: float) -> np.ndarray:
-    region = _link_region(domain, axis, reach)
-    if domain.apertures is None:
-        return np.full(region.shape, strength, dtype=LINEAR_DTYPE)
-    return (strength * domain.backend.read(domain.apertures[axis], region)).astype(LINEAR_DTYPE)
+def _finest_links(tier: Tier, axis: int) -> np.ndarray:
+    operator, region = tier.operator, _link_region(tier.slab, axis, tier.operator.reach)
+    if operator.links is None:
+        return np.full(region.shape, operator.scales[axis], dtype=LINEAR_DTYPE)
+    return tier.slab.backend.read(operator.links[axis], region)
 
 
-def _operator(slab: Slab, links: list[np.ndarray], reach: int) -> Laplacian:
-    fields: list[Field] = [slab.field() for _ in slab.axes]
-    for axis, field in enumerate(fields):
-        slab.backend.write(field, links[axis], _link_region(slab, axis, reach))
-    return Laplacian(tuple(fields), (1.0,) * len(fields), reach)
+def _operator(slab: Slab, reach: int, changes: bool) -> Laplacian:
+    return Laplacian(tuple(slab.field() for _ in slab.axes), (1.0,) * len(slab.axes), reach, changes)
 
 
 def _coarse_links(links: np.ndarray, axis: int, coarsening: Coarsening) -> np.ndarray:

@@ -8,16 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sohx.backends.base import Program
+from sohx.elliptic.hierarchy import open_weights
 from sohx.elliptic.newton import PressureSolver, Solve
 from sohx.pressure import Split
 from sohx.space.domain import Domain
+from sohx.space.limit import Limit
 from sohx.space.slab import WHOLE_HALO, Edge
 from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import Value, Vector
+from sohx.stencils.recording import Margin
 from sohx.stencils.storage import GHOSTS, Field, Parameter, Profile, derived
 
 _NOISE = 10  # tolerances: the density below which a solve says nothing of p₁
+_FACES_OF_NEIGHBOURS = Margin(1, 2, 1, 2)  # the scheme asks what leaves the first ring of ghost cells
 
 
 class Solution(NamedTuple):
@@ -30,10 +34,12 @@ class Jam(NamedTuple):
 
     The horizon τ is the step, unless that is cut short. A jam stops what runs into it within τ, and it would
     take a blow without bound to do so in a moment. A fall of p₁ by 1 moves the mass `k` · `weights` across
-    a face in the time τ, in units of a whole cell.
+    a face in the time τ, in units of a whole cell. Under a carried limit, `reweigh` multiplies the weights of
+    the solve to come by a factor at each face, and returns them.
     """
 
     solve: Callable[[Value], Solution]
+    reweigh: Callable[[Vector], Vector]
     k: Value
     weights: Vector
     now: Value
@@ -46,7 +52,7 @@ class Jam(NamedTuple):
 class ImplicitPressure:
     """p₁ cannot be recovered from ρ near jamming, so its `history` is part of the state.
 
-    `inflow` is the density beyond each inflow side. The three `scratch` fields are free again after a solve.
+    `inflow` is the filling beyond each inflow side. The three `scratch` fields are free again after a solve.
     """
 
     def __init__(
@@ -57,13 +63,14 @@ class ImplicitPressure:
         tolerance: float,
         inflow: Mapping[str, Profile],
         scratch: Sequence[Field],
+        limit: Limit,
     ) -> None:
-        self.domain, self.split = domain, split
+        self.domain, self.split, self._limit = domain, split, limit
         self.now, self.before = domain.field(), domain.field()
         self.history = {"p1": self.now, "p1_before": self.before}
         rhs, trial, crowding = scratch
-        fields = {"rhs": rhs, "pressure": domain.field(), "scratch": [trial, domain.field(), crowding]}
-        self.solver = PressureSolver(domain, split, coupling, tolerance, **fields)  # type: ignore[arg-type]
+        fields: Any = {"rhs": rhs, "pressure": domain.field(), "scratch": [trial, domain.field(), crowding]}
+        self.solver = PressureSolver(domain, split, coupling, tolerance, limit=limit, **fields)
         self.last_solve = Solve(True, 0, 0)
         self._lead, self._ceiling, self._part = Parameter(), Parameter(), Parameter(1.0)
         self._noise = float(self.at_density(np, _NOISE * tolerance * split.law.scale))
@@ -91,7 +98,8 @@ class ImplicitPressure:
         self._part.value = dt / horizon
         self._lead.value = min(horizon / last_horizon, 2.0) if last_horizon else 0.0
         # A start very near ρ* has a pressure far above any that the first step will leave.
-        self._ceiling.value = math.inf if last_horizon else self.split.law.scale / self.solver.k.value
+        densest = self.split.law.scale * self._limit.most
+        self._ceiling.value = math.inf if last_horizon else densest / self.solver.k.value
 
     def accept(self) -> None:
         if self._part.value < 1:
@@ -114,7 +122,17 @@ class ImplicitPressure:
         operator = self.solver.operator
         weights = Vector(*(*(operator.links or operator.scales), 0.0)[:2])
         known = (self.solver.k, weights, self.now, self.before, self._lead, self._part, self._noise)
-        return Jam(partial(self._solve, cell), *(read(cell, source) for source in known))
+        methods = partial(self._solve, cell), partial(self._reweigh, cell)
+        return Jam(*methods, *(read(cell, source) for source in known))
+
+    def _reweigh(self, cell: Cell, factor: Vector) -> Vector:
+        links, cells = self.solver.operator.links or (), self.domain.cells(cell)
+        weights = {
+            links[axis]: (weight * cells.aperture[axis] * factor[axis])[0]
+            for axis, weight in enumerate(open_weights(self.domain))
+        }
+        cell.evaluator.write(weights, _FACES_OF_NEIGHBOURS)
+        return cells.vector(lambda axis: read(cell, links[axis]))
 
     def _solve(self, cell: Cell, rhs: Value) -> Solution:
         evaluation, solver = cell.evaluator, self.solver
@@ -126,15 +144,16 @@ class ImplicitPressure:
             guesses = dict.fromkeys(
                 (solver.trial, solver.pressure), xp.where(guess > self._noise, guess, 0.0)
             )
-        evaluation.write({solver.rhs: rhs[0]})
+        room = read(cell, self._limit.fixed or 1.0)
+        evaluation.write({solver.rhs: (rhs / room)[0]})
         evaluation.write(guesses, WHOLE_HALO)
         scratch = dict.fromkeys((solver.rhs, solver.trial, solver.crowding, solver.pressure))
         evaluation.run(
             [self._iterate, solver.fill_pressure()],
-            reads=[solver.rhs, *guesses],
+            reads=[solver.rhs, *guesses, *(solver.operator.links or () if self._limit.carried else ())],
             writes=scratch | {solver.density: self.domain.edges()},
         )
-        return Solution(read(cell, solver.pressure), read(cell, solver.density))
+        return Solution(read(cell, solver.pressure), room * read(cell, solver.density))
 
     def _iterate(self) -> None:
         self.last_solve = self.solver.solve()

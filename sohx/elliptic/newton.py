@@ -1,4 +1,7 @@
-"""Newton's method for V ρ(p) + k L p = V b, where V is the open fraction of a cell and p >= 0."""
+"""Newton's method for V ρ(p) + k L p = V b, where V is the open fraction of a cell and p >= 0.
+
+ρ is the filling, if the limit varies. A fixed one multiplies V by its room, and a carried one changes L.
+"""
 
 import math
 from functools import cached_property
@@ -9,10 +12,11 @@ import numpy as np
 from sohx.backends.base import Program
 from sohx.elliptic.conjugate_gradients import ConjugateGradients
 from sohx.elliptic.focus import Focus
-from sohx.elliptic.hierarchy import build_tiers
+from sohx.elliptic.hierarchy import build_tiers, hand_down_links
 from sohx.elliptic.multigrid import Multigrid
 from sohx.pressure import Split, SplitPressure, Value
 from sohx.space.domain import Domain
+from sohx.space.limit import Limit
 from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.storage import GHOSTS, Field, Parameter
 
@@ -50,14 +54,18 @@ class PressureSolver:
         rhs: Field,
         pressure: Field,
         scratch: list[Field],
+        limit: Limit | None = None,
     ) -> None:
+        self._limit = limit = limit or Limit()
+        self._unit = split.law.scale * (1.0 if limit.carried else limit.most)  # of the residual
         self.domain, self.split, self.tolerance = domain, split, tolerance
         self.rhs, self.pressure = rhs, pressure
         self.trial, self.density, self.crowding = scratch
         self.k, self._corner = Parameter(), Parameter()
-        tiers = build_tiers(domain, reach)
+        self._tiers = tiers = build_tiers(domain, reach, limit.carried)
         self.focus = focus = Focus(tiers) if Focus.pays(domain) else None
         self._refocus = domain.backend.program(focus.update() if focus else [])
+        self._reopen = domain.backend.program(focus.reopen() if focus and limit.carried else [])
         multigrid = Multigrid(tiers, focus.levels if focus else [])
         self.level = multigrid.levels[0]
         self.operator = self.level.operator
@@ -70,12 +78,12 @@ class PressureSolver:
 
     def set_step(self, coefficient: float) -> None:
         """Make k L stand for −coefficient · Δ."""
-        law, domain = self.split.law, self.domain
+        domain, usual_room = self.domain, math.sqrt(self._limit.least * self._limit.most)
         self.k.value = k = coefficient / (self.operator.reach * min(domain.spacing)) ** 2
-        self._linear.unit.value = law.scale / (k * _RESIDUAL_SCALE)
+        self._linear.unit.value = self._unit / (k * _RESIDUAL_SCALE)
         own_weight = 2 * k * sum((min(domain.spacing) / step) ** 2 for step in domain.spacing)
         if isinstance(self.split, SplitPressure):
-            self._corner.value = self.split.gap_under(own_weight)
+            self._corner.value = self.split.gap_under(own_weight / usual_room)
 
     def solve(self) -> Solve:
         linear_iterations, last_residual = 0, 0.0
@@ -89,6 +97,9 @@ class PressureSolver:
             progress = totals["residual"] / last_residual if last_residual else 1.0
             forcing = min(max(0.5 * progress**1.5, _TIGHTEST), _LOOSEST)
             target, last_residual = totals["residual"] * max(forcing, 0.3 / error), totals["residual"]
+            if self.operator.changes and not iteration:
+                hand_down_links(self._tiers)
+                self._reopen()
             self._refocus()
             linear_iterations += self._linear.solve(target, totals["stiffness"])
             if iteration >= _QUICK_ITERATIONS:
@@ -137,7 +148,7 @@ class PressureSolver:
         history. With both, the tangent is taken wherever its step is short.
         """
         xp, split, rho_max = cell.xp, self.split, self.split.law.scale
-        k = cell[self.k] / self.domain.open_volume(cell)
+        k = cell[self.k] / self._capacity(cell)
         # Weights are scaled before they are added: a sum in their own single precision would not balance.
         around = [(k * weight, other[self.trial]) for weight, other in self.operator.neighbours(cell)]
         own = sum(weight for weight, _ in around)
@@ -183,9 +194,15 @@ class PressureSolver:
         step = (supply - rho - own * p) / (rho_slope + own * p_slope)
         return crowding + xp.clip(step, (_SHRINKS[-1] - 1) * crowding, 0.0)
 
+    def _room(self, cell: Cell) -> Value:
+        return 1.0 if self._limit.fixed is None else cell[self._limit.fixed]
+
+    def _capacity(self, cell: Cell) -> Value:
+        return self.domain.open_volume(cell) * self._room(cell)
+
     def _measure(self, cell: Cell) -> None:
         xp, rho_max = cell.xp, self.split.law.scale
-        volume, links = self.domain.open_volume(cell), self.operator.diagonal(cell)
+        volume, links = self._capacity(cell), self.operator.diagonal(cell)
         rho, k = cell[self.density], cell[self.k]
         residual = volume * (cell[self.rhs] - rho) - k * self.operator.apply(cell, self.pressure)
         # An empty cell cannot give more. The scheme deals with what it is still asked for.
@@ -193,8 +210,10 @@ class PressureSolver:
 
         # The new density differs from ρ(p) by the residual, so that must also fit below ρ*.
         allowed = volume * xp.minimum(0.25 * (rho_max - rho), self.tolerance * rho_max)
-        noise: Any = (4 * self._roundoff) * (rho_max + (2 * k * links) * cell[self.pressure])
-        scaled = xp.astype(residual * (_RESIDUAL_SCALE / rho_max), xp.float32)
+        noise: Any = (4 * self._roundoff) * (
+            rho_max * self._room(cell) + (2 * k * links) * cell[self.pressure]
+        )
+        scaled = xp.astype(residual * (_RESIDUAL_SCALE / self._unit), xp.float32)
         cell[self.level.rhs], cell[self.trial] = scaled, cell[self.pressure]
         error, stiffness = abs(residual) / xp.maximum(allowed, noise), links / cell[self.level.diagonal]
         if self.focus:

@@ -39,6 +39,7 @@ class Model(Declared):
     takes_force: ClassVar[bool] = True  # whether `force` and `potential` are sohx's keys
     # Parameters that a store records only if they are not 0 or None, so that older stores resume.
     recorded_if_set: ClassVar[Collection[str]] = ()
+    takes_varying_limit: ClassVar[bool] = True  # whether `rho_max` may be a field
     pressure: Pressure = Pressure()
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -64,6 +65,8 @@ class Model(Declared):
     def __post_init__(self) -> None:
         if not isinstance(self.pressure, Pressure):
             raise InputError(f"pressure must be a sohx.Pressure, not {self.pressure!r:.60}")
+        if self.pressure.varies and not self.takes_varying_limit:
+            raise InputError(f"pressure.rho_max must be a number for {type(self).__name__}, not a field")
         super().__post_init__()
         if self.is_steered:
             check_force(getattr(self, "force", None))

@@ -85,6 +85,8 @@ def _declared(binding: Binding) -> set[str]:
         names -= {"momentum", "energy"}
     if declarer is Model and len(binding.state.groups) > 1 and not model.shares_by_density():
         names -= {"momentum", "energy"}
+    if binding.state.limit.fixed is not None:
+        names -= {"energy"}  # mass that moves to less room gains pressure without work
     if model.coefficients()[0] != 1:
         names -= {"energy"}  # the formula for it would not be this model's
     return names
@@ -120,4 +122,4 @@ class TabulatedEnergy:
             self._domain.backend.write(field, values)
 
     def _density(self) -> np.ndarray:
-        return self._state.read(0).sum(axis=0, dtype=float)
+        return self._state.read_filling().astype(float)

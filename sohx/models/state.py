@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sohx.space.domain import Domain
+from sohx.space.limit import Limit
 from sohx.space.timed import depends_on_time
-from sohx.stencils.kernels import Operation
+from sohx.stencils.kernels import Cell, Operation
 from sohx.stencils.parts import ByGroup, Parts, Value, Vector
 from sohx.stencils.storage import Field, Parameter, Profile, X, Y, derived
 
@@ -34,9 +35,6 @@ class Primitive(Parts, namedtuple("Primitive", "rho u carried")):
     """The density, the velocity and the carried quantities. The last two are 0 in an empty cell."""
 
     rank = 3
-
-    def conserved(self) -> Conserved:
-        return Conserved(self.rho, self.rho * self.u, self.rho * self.carried)
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,14 @@ class State:
     """
 
     def __init__(
-        self, domain: Domain, groups: int, quantities: int, inflow: Mapping[str, np.ndarray]
+        self,
+        domain: Domain,
+        groups: int,
+        quantities: int,
+        inflow: Mapping[str, np.ndarray],
+        limit: Limit | None = None,
     ) -> None:
+        self.limit = limit or Limit()
         self.domain, self.inflow = domain, dict(inflow)
         self.timed_sides = [side for side in inflow if depends_on_time(domain.grid.sides[side].state)]
         self.groups: Groups = [[domain.field() for _ in range(quantities)] for _ in range(groups)]
@@ -108,6 +112,30 @@ class State:
         for fields, following in zip(self.groups, others, strict=True):
             for field, other in zip(fields, following, strict=True):
                 field.swap(other)
+
+    def filling(self, cell: Cell) -> Value:
+        """That of all groups together, which is their density unless the limit varies. See `Limit`."""
+        limit = self.limit
+        fixed = limit.fixed and cell[limit.fixed]
+        return sum(limit.filling(cell[fields[0]], cell[fields[-1]], fixed) for fields in self.groups)
+
+    def read_filling(self, groups: Groups | None = None) -> np.ndarray:
+        """The `filling` of the state, or of fields like it, as a new (y, x) array."""
+        read, limit = self.domain.backend.read, self.limit
+        filling = np.zeros(self.domain.points.shape, self.domain.dtype)
+        for fields in groups or self.groups:
+            filling += read(fields[-1 if limit.carried else 0])
+        return filling if limit.fixed is None else filling / read(limit.fixed)
+
+    def filling_beyond(self) -> dict[str, Profile]:
+        """The `filling` of each inflow."""
+
+        def filling(side: str, values: np.ndarray) -> np.ndarray:
+            along = self.limit.along.get(side, np.ones((1, 1)))
+            fixed = along[self.domain.rows if len(along) > 1 else 0].ravel()
+            return self.limit.filling(values[:, 0], values[:, -1], fixed).sum(axis=0)
+
+        return {side: self.beyond(partial(filling, side))[side] for side in self.inflow}
 
     def read(self, index: int) -> np.ndarray:
         """One conserved quantity as a new (group, y, x) array."""

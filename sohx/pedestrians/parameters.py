@@ -23,6 +23,7 @@ class Parameters(Model):
     """All of `Pedestrians` that needs no grid."""
 
     grouped = True
+    takes_varying_limit = False
     takes_force = False
     units: ClassVar[Mapping[str, str]] = {
         "length": "m",

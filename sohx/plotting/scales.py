@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap
 
-from sohx.analysis.geometry import setting
+from sohx.analysis.geometry import limit_varies, setting
 from sohx.analysis.plugins import plugin_of
 
 _DENSITIES = ("density", "rho")
@@ -30,6 +30,8 @@ def least_density_scale(ds: xr.Dataset) -> float:
 
 
 def _density_limit(ds: xr.Dataset) -> float | None:
+    if limit_varies(ds):
+        return extremes(ds["rho_max"])[1] if "rho_max" in ds else None
     law = setting(ds, "model", "pressure") or {}
     return law.get("rho_max") if law.get("epsilon") != 0 else None  # None too where a sweep varies it
 
@@ -42,9 +44,10 @@ def colour_scale(ds: xr.Dataset, field: xr.DataArray) -> tuple[str | Colormap, t
     if field.name not in _DENSITIES and (str(field.name).startswith(_SIGNED) or low < -1e-6 * abs(high)):
         reach = max(-low, high) or 1.0
         return "RdBu_r", (-reach, reach)
-    limit = _density_limit(ds)
-    if field.name in _DENSITIES and limit and 0.75 < high / limit < 1:
-        return _UP_TO_JAM, (0.0, limit)
+    limit = 1.0 if field.name == "filling" else _density_limit(ds) if field.name in _DENSITIES else None
+    if limit and 0.75 < high / limit < 1:
+        # Under a limit that varies, no one density is a jam.
+        return "magma_r" if field.name in _DENSITIES and limit_varies(ds) else _UP_TO_JAM, (0.0, limit)
     return "magma_r", (0.0, high if high > 0 else 1.0)
 
 

@@ -17,6 +17,7 @@ from sohx.plotting.labels import member_label
 MOST_MEMBERS = 24
 DERIVED = (
     "density",
+    "filling",
     "speed",
     "vorticity",
     "density_difference",
@@ -53,9 +54,12 @@ def quantity(ds: xr.Dataset, name: str) -> xr.DataArray:
 def default_names(ds: xr.Dataset, along_line: bool) -> list[str]:
     """The quantities that say most about a run, as far as they were stored."""
     if along_line:
-        names = [name for name in ("rho", "omega_x", "omega_y", "q_x", "q_y") if name in ds.data_vars]
+        names = [
+            name for name in ("rho", "rho_max", "omega_x", "omega_y", "q_x", "q_y") if name in ds.data_vars
+        ]
     elif "rho" in ds.data_vars:
         names = ["density", "density_difference"] if ds["rho"].sizes.get("group") == 2 else ["density"]
+        names += ["filling"] * ("rho_max" in ds.data_vars)
     else:
         names = []
     changing = [str(name) for name in ds.data_vars if name not in ("obstacle", "open_fraction")]

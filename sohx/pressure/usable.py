@@ -13,8 +13,6 @@ _ROUNDINGS_IN_A_GAP = 1000
 def require_resolvable(law: Pressure, dtype: np.dtype, pressure: float) -> None:
     """Refuse a law whose jams, at about this `pressure`, lie closer to ρ* than `dtype` can tell."""
     pressure = min(pressure, 1.0)  # released programs were held to no more; the solve reports what fails
-    if law.varies:
-        raise InputError("pressure.rho_max must be a number in a run")
     least_gap = _ROUNDINGS_IN_A_GAP * float(np.finfo(dtype).eps)
     if isinstance(law, OwnPressure):
         if law.has_limit and (reached := float(law.total(law.scale * (1 - least_gap)))) < pressure:

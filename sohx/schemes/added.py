@@ -27,23 +27,29 @@ def added(state: Primitive, time: Value, cells: Cells, physics: Physics) -> Adde
         upper, lower = (answers.mass_flux(model, physics.flow(state, time, (axis, side))) for side in (1, -1))
         return 0.5 * (behind(upper[axis], axis) + lower[axis]) * physics.inverse(between(state.rho, axis))
 
-    source = answers.sources(model, physics.flow(state, time), state)
+    per_mass = state._replace(carried=physics.limit.per_mass(state.carried))
+    source = answers.sources(model, physics.flow(state, time), per_mass)
     occupied = state.rho > physics.resting
     is_open = sum(cells.aperture[a] + ahead(cells.aperture[a], a) for a in cells.axes) > 0
     rho = xp.where(is_open, source.rho, 0.0) if cells.cut else source.rho
-    return Added(Conserved(rho, *(xp.where(occupied, part, 0.0) for part in source[1:])), cells.vector(drift))
+    source = Conserved(rho, *(xp.where(occupied, part, 0.0) for part in source[1:]))
+    return Added(physics.limit.with_newborn(source, state), cells.vector(drift))
 
 
-def drifted(below: Primitive, above: Primitive, velocity: Value, aperture: Value) -> Conserved:
+def drifted(
+    below: Primitive, above: Primitive, velocity: Value, aperture: Value, physics: Physics
+) -> Conserved:
     """The upwind flux of everything at this velocity."""
     up, down = xp.maximum(velocity, 0.0), xp.minimum(velocity, 0.0)
-    return aperture * (up * below.conserved() + down * above.conserved())
+    return aperture * (up * physics.conserved(below) + down * physics.conserved(above))
 
 
 def added_rate(state: Primitive, time: Value, cells: Cells, physics: Physics) -> Conserved:
     """How fast the added terms change the conserved fields, to first order."""
     source, drift = added(state, time, cells, physics)
-    fluxes = [drifted(behind(state, axis), state, drift[axis], cells.aperture[axis]) for axis in cells.axes]
+    fluxes = [
+        drifted(behind(state, axis), state, drift[axis], cells.aperture[axis], physics) for axis in cells.axes
+    ]
     return source - cells.face_div(fluxes)
 
 

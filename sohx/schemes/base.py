@@ -47,4 +47,5 @@ class Scheme:
     thin: float  # see Split
     halves_pressure: bool = False  # see SplitPressure
     looks_ahead: bool = False  # whether `step` allows the pressure a horizon beyond the step; see Jam
+    takes_varying_limit: bool = False
     check: Callable[[Model, Grid], None] = lambda model, grid: None  # refuses what the scheme cannot do

@@ -11,6 +11,7 @@ from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Scheme, Stepped
 from sohx.schemes.centring import at_midstep, lasting_falls
 from sohx.schemes.fluxes import face_speed
+from sohx.schemes.limits import Riding
 from sohx.schemes.load import acceleration, as_falls, borne, falls, mean_force
 from sohx.schemes.physics import Physics
 from sohx.schemes.splitting import relaxed
@@ -40,22 +41,28 @@ def jammed_transport(old: Conserved, given: Given, jam: Jam) -> Stepped:
     moved = given.sides.supplied(moved)
 
     # ρ(p₁) − λ τ² Δp₁ = the density that the transport and the unforeseen force would leave after τ.
-    drive = jam.weights * (load.weight - load.share * as_falls(foreseen, given))
-    transported = everyone + (total(moved.rho) - everyone) * (1 / jam.part)
+    # Under a limit that the flow carries, the filling takes the place of the density, here and in the flow.
+    limit, before, after = physics.limit, physics.limit.squeezed(old), physics.limit.squeezed(moved)
+    weights = jam.reweigh(limit.bulk_at_faces(moved, cells)) if isinstance(limit, Riding) else jam.weights
+    drive = weights * (load.weight - load.share * as_falls(foreseen, given))
+    transported = before + (after - before) * (1 / jam.part)
     driven = jam.k * (1 / cells.volume) * sum(across(drive[axis], axis) for axis in cells.axes)
     p1, density = jam.solve(transported - driven)
 
     # The step's part of that flow moves mass, with its upwind momentum and make-up.
-    flow, k = jam.weights * falls(p1, cells) + drive, jam.part * jam.k
+    flow, k = weights * falls(p1, cells) + drive, jam.part * jam.k
     forth, back = xp.maximum(flow, 0.0), xp.maximum(-flow, 0.0)
     asked = (1 + physics.margin) * k * leaving(forth, back, cells)  # no cell gives more than it holds
-    mobility = k / (xp.maximum(total(moved.rho), asked) + physics.resting)
+    mobility = k / (xp.maximum(after, asked) + physics.resting)
     mobility, midstep = stored(mobility, at_midstep(p1, jam) if given.order == 2 else p1)
     up, down = cells.vector(lambda axis: forth[axis] * behind(mobility, axis)), back * mobility
     rho, q, carried = exchanged(moved, up, down, cells)
     crossed = cells.vector(lambda axis: up[axis] * behind(moved.rho, axis) - down[axis] * moved.rho)
 
     # q − λ dt ∇p₁. The solver's density makes the forces on a face's two cells add up exactly.
+    if isinstance(limit, Riding):
+        mass, filling = limit.mixture(Conserved(rho, q, carried))
+        density = given.sides.extended(density * (mass / filling))
     pushed = acceleration(borne(midstep, density, force, given), density, force, given) - force
     mass = xp.minimum(density, 2 * total(rho))  # in near vacuum the solver's density is its noise
     q = q + physics.share(rho) * (given.travel * mass * pushed)
@@ -82,5 +89,13 @@ def wave_speeds(state: Primitive, physics: Physics) -> Vector:
 
 
 SCHEME = Scheme(
-    "compact", step, wave_speeds, orders=(2, 1), default_cfl=0.7, coupling=1, thin=1e-6, looks_ahead=True
+    "compact",
+    step,
+    wave_speeds,
+    orders=(2, 1),
+    default_cfl=0.7,
+    coupling=1,
+    thin=1e-6,
+    looks_ahead=True,
+    takes_varying_limit=True,
 )

@@ -22,7 +22,7 @@ def step(old: Conserved, given: Given) -> Stepped:
     cells, physics, dt = given.cells, given.physics, given.travel
     div, grad, c, lam = cells.div, cells.grad, physics.c, physics.lam
     start = physics.primitive(old)
-    start, lam_p0, speed = stored(start, physics.explicit_pressure(old.rho)[0], fastest_wave(start, physics))
+    start, lam_p0, speed = stored(start, physics.explicit_pressure(start)[0], fastest_wave(start, physics))
 
     def viscosity(field: Value) -> Value:
         """The last terms of the fluxes (3.16)–(3.17), with C of (3.18)."""
@@ -46,7 +46,7 @@ def step(old: Conserved, given: Given) -> Stepped:
 
 def fastest_wave(state: Primitive, physics: Physics) -> Value:
     """Of any group, along either axis: (3.18)."""
-    sound_squared = physics.explicit_pressure(state.rho)[1]
+    sound_squared = physics.explicit_pressure(state)[1]
     if physics.c >= 1:  # waves then grow with |u|, so one root will do
         return physics.wave_speed(total(xp.maximum(*abs(state.u)), xp.maximum), sound_squared)
     return total(xp.maximum(*physics.wave_speed(state.u, sound_squared)), xp.maximum)

@@ -26,7 +26,7 @@ def face_speed(u: Value, state: Primitive, physics: Physics) -> Value:
     if physics.varies:
         wave = physics.local_wave_speed(u, state)
     else:
-        wave = physics.wave_speed(u, physics.explicit_pressure(state.rho)[1])
+        wave = physics.wave_speed(u, physics.explicit_pressure(state)[1])
     return xp.maximum(wave, (1 + physics.margin) * abs(physics.coefficients(state).mass * u))
 
 
@@ -36,11 +36,18 @@ def rusanov(below: Primitive, above: Primitive, axis: int, aperture: Value, phys
     # Under a force each side keeps its own speed, or a falling tail would lift the surface beneath it.
     if not physics.is_forced:
         up = down = xp.maximum(up, down)
+    elif physics.limit.varies:  # but they share their sound, which jumps at a contact
+        up = xp.maximum(up, face_speed(below.u[axis], above, physics))
+        down = xp.maximum(down, face_speed(above.u[axis], below, physics))
+    up, down = (
+        physics.limit.upwinding(wave, abs(physics.coefficients(side).mass * side.u[axis]), side, other)
+        for wave, side, other in ((up, below, above), (down, above, below))
+    )
 
     def sent(side: Primitive, wave: Value) -> Conserved:
         half, u, local = 0.5 * aperture * side.rho, side.u[axis], physics.coefficients(side)
         mass, momentum = half * (local.mass * u + wave), half * (local.momentum * u + wave)
-        return Conserved(mass, momentum * side.u, mass * side.carried)
+        return Conserved(mass, momentum * side.u, mass * physics.limit.per_mass(side.carried))
 
     pressure = physics.flux_pressure(below) + physics.flux_pressure(above)
     return Flux(sent(below, up) + sent(above, -down), 0.5 * aperture * pressure)
@@ -53,9 +60,7 @@ def hllc(
 
     `damping` goes from 0, which leaves shear alone, to 1, which smears it as HLL does.
     """
-    (p_below, sound_below), (p_above, sound_above) = (
-        physics.explicit_pressure(s.rho) for s in (below, above)
-    )
+    (p_below, sound_below), (p_above, sound_above) = (physics.explicit_pressure(s) for s in (below, above))
     u_below, u_above = below.u[axis], above.u[axis]
     c_below = xp.maximum(xp.sqrt(sound_below), physics.margin * abs(u_below))
     c_above = xp.maximum(xp.sqrt(sound_above), physics.margin * abs(u_above))

@@ -13,6 +13,7 @@ from sohx.models.binding import Binding
 from sohx.models.flow import Flow
 from sohx.models.state import Conserved, Fluid, Primitive
 from sohx.pressure import Split
+from sohx.schemes.limits import Fixed, Riding, Uniform
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import ByGroup, Value, Vector, leaves, over_groups, total
@@ -52,19 +53,32 @@ class Physics:
         self.resting = _RESTING[binding.domain.dtype] * split.law.scale
         self.roundoff = float(np.finfo(binding.domain.dtype).eps)
         self.margin = _ROUNDINGS * self.roundoff
+        self.limit, limit = Uniform(), binding.state.limit
+        if limit.carried:
+            self.limit = Riding(self.resting, float(np.finfo(binding.domain.dtype).tiny), limit.most)
+        elif limit.fixed is not None:
+            self.limit = Fixed(self.resting, read(cell, limit.fixed))
 
     def inverse(self, rho: Value) -> Value:
         """1 / ρ, or 0 in an empty cell."""
         return xp.where(rho > self.resting, 1 / rho, 0.0)
 
     def primitive(self, state: Conserved) -> Primitive:
-        return Primitive(
-            state.rho, state.q * self.inverse(state.rho), state.carried * self.inverse(state.rho)
-        )
+        carried = self.limit.with_room(state.carried * self.inverse(state.rho), state)
+        return Primitive(state.rho, state.q * self.inverse(state.rho), carried)
 
-    def explicit_pressure(self, rho: Value) -> tuple[Value, Value]:
+    def conserved(self, state: Primitive) -> Conserved:
+        return Conserved(state.rho, state.rho * state.u, state.rho * self.limit.per_mass(state.carried))
+
+    def explicit_pressure(self, state: Primitive) -> tuple[Value, Value]:
         """λ p₀ of all groups together, and the square of the speed of sound that it gives."""
-        pressure, slope = (ByGroup([part]) for part in self.split.explicit(self.cell.xp, total(rho)[0]))
+        pressure, slope = self.explicit_law(state)
+        return pressure, slope * self.limit.greatest_bulk(state)
+
+    def explicit_law(self, state: Primitive) -> tuple[Value, Value]:
+        """λ p₀, and its slope in the filling, counted for each time that it acts on the mixture."""
+        (filling,) = total(state.rho * self.limit.bulk(state))
+        pressure, slope = (ByGroup([part]) for part in self.split.explicit(self.cell.xp, filling))
         return self.lam * pressure, (self.lam * self.takers) * slope
 
     def flow(self, state: Primitive, time: Value, side: tuple[int, int] | None = None) -> Flow:
@@ -77,7 +91,7 @@ class Physics:
 
     def flux_pressure(self, state: Primitive) -> Value:
         """The pressure's part in the flux of momentum."""
-        return self.coefficients(state).pressure * self.explicit_pressure(state.rho)[0]
+        return self.coefficients(state).pressure * self.explicit_pressure(state)[0]
 
     def local_wave_speed(self, u: Value, state: Primitive) -> Value:
         """`wave_speed` where the coefficients vary: from the Jacobian of the fluxes in (ρ, q)."""
@@ -87,7 +101,7 @@ class Physics:
             Coefficients(*((a - b) * (1 / nudge) for a, b in zip(self.coefficients(near), here, strict=True)))
             for near in (state._replace(rho=(1 + nudge) * state.rho), state._replace(u=(1 + nudge) * state.u))
         )  # ρ ∂/∂ρ and u ∂/∂u of each
-        pressure, sound_squared = self.explicit_pressure(state.rho)
+        pressure, sound_squared = self.explicit_pressure(state)
         stiffening = by_rho.pressure * self.takers * pressure * self.inverse(total(state.rho))
         mass_by_rho, mass_by_q = (by_rho.mass - by_u.mass) * u, here.mass + by_u.mass
         q_by_rho = (by_rho.momentum - by_u.momentum - here.momentum) * u * u + here.pressure * sound_squared
@@ -111,10 +125,10 @@ class Physics:
     def is_sound(self, state: Conserved) -> Value:
         """Whether the densities are in range and all else is finite."""
         sizes = ByGroup([sum(abs(part) for value in (state.q, state.carried) for part in leaves(value))])
+        filling = self.limit.filling(state)
+        least = xp.minimum(state.rho, filling) if self.limit.is_carried else state.rho
         return (
-            total(state.rho >= 0, xp.logical_and)
-            & (total(state.rho) < self.split.law.limit)
-            & (sizes < math.inf)
+            total(least >= 0, xp.logical_and) & (total(filling) < self.split.law.limit) & (sizes < math.inf)
         )
 
     def acceleration(self, state: Primitive) -> Vector:
@@ -143,6 +157,7 @@ class Physics:
     def _ask(self, method: Callable[[Fluid], Value], state: Primitive, previous: Vector) -> Vector:
         """Models answer for one group at a time. No answer counts as 0."""
         found, (everyone,) = [], total(state.rho)
+        state = state._replace(carried=self.limit.without_room(state.carried))
         for group in range(self.groups):
             rho, u, carried, before = (over_groups(itemgetter(group), part) for part in (*state, previous))
             answer = method(Fluid(group, rho, everyone, u, list(carried), before))

@@ -3,7 +3,6 @@
 from sohx.models.state import Primitive
 from sohx.schemes.added import added_rate
 from sohx.schemes.base import Given
-from sohx.stencils.calculus import Cells, half_slope
 from sohx.stencils.notation import ahead, xp
 from sohx.stencils.parts import Value, Vector, dot, total
 
@@ -11,10 +10,9 @@ from sohx.stencils.parts import Value, Vector, dot, total
 _STEEPEST = 0.6
 
 
-def limited_slopes(state: Primitive, axis: int, cells: Cells) -> Primitive:
+def limited_slopes(state: Primitive, axis: int, given: Given) -> Primitive:
     """The change from a cell's centre to its upper face. Beside a wall there is none."""
-    slopes, steepest = half_slope(state, axis), (0.5 * _STEEPEST) * state.rho
-    slopes = slopes._replace(rho=xp.clip(slopes.rho, -steepest, steepest))
+    cells, slopes = given.cells, given.physics.limit.slopes(state, axis, 0.5 * _STEEPEST)
     if not cells.cut:
         return slopes
     return xp.where(cells.aperture[axis] * ahead(cells.aperture[axis], axis) > 0, slopes, 0.0)
@@ -34,20 +32,20 @@ def halfway(start: Primitive, slopes: list[Primitive], foreseen: Value, given: G
     advected = dot(courant * u, slopes)
     spreading = advected.rho + rho * dot(courant, [slopes[axis].u[axis] for axis in cells.axes])
     m_slope, c_slope, b_slope = coefficient_slopes(start, slopes, given)
-    pressure, sound_squared = physics.explicit_pressure(rho)
-    rho_slope = cells.vector(lambda axis: total(slopes[axis].rho))
+    pressure, stiffness = physics.explicit_law(start)
+    filling_slope = cells.vector(lambda axis: total(physics.limit.filling_slope(start, slopes[axis])))
     pushed = given.sides.free() * foreseen - courant * (
-        b * sound_squared * (1 / physics.takers) * rho_slope + pressure * b_slope
+        b * stiffness * (1 / physics.takers) * filling_slope + pressure * b_slope
     )
     lagging = (c - m) * spreading * inverse + dot(courant * u, c_slope - m_slope)
 
     moved = Primitive(
         rho=rho - m * spreading - rho * dot(courant * u, m_slope),
         u=u - c * advected.u - lagging * u + physics.share(rho) * pushed * inverse,
-        carried=carried - m * advected.carried,
+        carried=carried - m * physics.limit.moving(advected.carried),
     )
     if physics.has_terms:
-        nudged = start.conserved() + half_dt * added_rate(start, physics.time, cells, physics)
+        nudged = physics.conserved(start) + half_dt * added_rate(start, physics.time, cells, physics)
         moved = moved + given.sides.free() * given.sides.extended(physics.primitive(nudged) - start)
     moved = moved._replace(rho=xp.maximum(moved.rho, 0.0))
     moved = moved._replace(u=moved.u + half_dt * given.sides.free() * physics.acceleration(start))

@@ -62,12 +62,12 @@ def added_terms(old: Conserved, midway: Primitive, given: Given) -> Added:
         return Added(0.0 * old, Vector(0.0, 0.0))
     if given.order == 1:
         return added(physics.primitive(old), physics.time, given.cells, physics)
-    state = physics.primitive(given.sides.continued(midway.conserved()))
+    state = physics.primitive(given.sides.continued(physics.conserved(midway)))
     return added(state, physics.time + 0.5 * given.dt, given.cells, physics)
 
 
 def slopes_along(state: Primitive, axis: int, given: Given) -> Primitive:
-    slopes = limited_slopes(state, axis, given.cells)
+    slopes = limited_slopes(state, axis, given)
     return level_at_surface(slopes, state.rho, axis, given) if given.physics.is_forced else slopes
 
 
@@ -80,7 +80,7 @@ def face_flux(below: Primitive, above: Primitive, axis: int, rho: Value, drift: 
     if given.jam is not None:
         advected = advected._replace(q=advected.q + stilling(below, above, axis, given))
     if physics.has_terms:
-        advected = advected + drifted(below, above, drift * (1 / physics.speed), aperture)
+        advected = advected + drifted(below, above, drift * (1 / physics.speed), aperture, physics)
     if (outward := given.sides.outward(axis)) is not None:  # nothing comes in through an outflow side
         advected = xp.where(outward * advected.rho < 0, 0.0, advected)
     if physics.groups == 1:  # it takes the whole pressure, which is then part of its momentum flux

@@ -48,7 +48,9 @@ def _findings(binding: Binding, dt: float) -> Iterator[str]:
     for nudge in (1, *_NUDGES):
         for fluid in _fluids(binding, nudge):
             for name, call in calls.items():
-                if (bad := _bad_cells(call, fluid, binding.model.pressure.limit)).any():
+                if (
+                    bad := _bad_cells(call, fluid, binding.model.pressure.limit * binding.state.limit.most)
+                ).any():
                     rho, u, v = (values[bad][0] for values in (fluid.rho, *fluid.velocity))
                     state = "the state" if nudge == 1 else "close to the state"
                     yield (

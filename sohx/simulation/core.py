@@ -17,10 +17,10 @@ from sohx.models.overrides import check_declarations, check_overrides
 from sohx.models.state import State
 from sohx.pressure import require_resolvable, split_of
 from sohx.schemes import SCHEMES
-from sohx.simulation import settings
+from sohx.simulation import limits, settings
 from sohx.simulation.blame import blame
 from sohx.simulation.frozen import Frozen
-from sohx.simulation.initial import TimedInflow, inflow_values, initial_values
+from sohx.simulation.initial import TimedInflow, initial_state
 from sohx.simulation.integrator import Integrator
 from sohx.simulation.options import SolverOptions, require_room_for_fields
 from sohx.simulation.own_outputs import OwnOutputs
@@ -107,16 +107,21 @@ class Simulation:
             "initial": start,
             "solver": {"backend": self.backend.name, **dataclasses.asdict(options)},
         }
+        self._settings["model"] |= limits.recorded(model, self._state)
         if maps := self._binding.maps.fingerprints:
             self._settings["model"]["fields"] = maps
 
     def _initial_state(self, initial: Any) -> tuple[State, str]:
         model, domain = self.model, self._domain
+        values, inflow, limit = initial_state(model, domain, initial)
+        if limit.varies and not SCHEMES[self._options.scheme].takes_varying_limit:
+            raise InputError(
+                f"scheme {self._options.scheme!r} has no rho_max that varies. Use scheme='compact'."
+            )
         with self.ranks.together():
-            values = initial_values(model, domain, initial)
             groups = len(values[0])
             require_room_for_fields(model, self.grid, self._options, self.backend, self.ranks, groups)
-            state = State(domain, groups, len(values), inflow_values(model, domain, groups))
+            state = State(domain, groups, len(values), inflow, limit)
         for group, fields in enumerate(state.groups):
             for field, quantity in zip(fields, values, strict=True):
                 self.backend.write(field, quantity[group])
@@ -194,6 +199,7 @@ class Simulation:
             found["obstacle"] = Variable(("y", "x"), "cell inside an obstacle", dtype="bool", static=True)
         if self._domain.volume is not None:
             found["open_fraction"] = OPEN_FRACTION
+        found |= limits.variables(self.model, self._state)
         return found | self._own_outputs.variables | self._binding.variables()
 
     def coordinates(self) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
@@ -262,6 +268,7 @@ class Simulation:
 
     def _saved_fields(self) -> dict[str, Field]:
         names = ("rho", "q_x", "q_y", *(f"rho_{name}" for name in self.model.carried))
+        names += ("filling",) * self._state.limit.carried
         return self._integrator.history | {
             f"{name}_{group}": field
             for group, fields in enumerate(self._state.groups)
@@ -280,6 +287,8 @@ class Simulation:
                 found[name] = values if self.model.grouped else values[0]
             elif name == "pressure":
                 found[name] = self._integrator.total_pressure()
+            elif name == "rho_max":
+                found[name] = limits.output(self.model, self._state)
             elif name == "obstacle":
                 found[name] = np.array(self._domain.solid)
             elif name == "open_fraction":

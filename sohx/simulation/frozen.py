@@ -42,7 +42,7 @@ class Hook(NamedTuple):
 HOOKS = (
     Hook("coefficients", lambda physics, state, dt: Parts(physics.model.coefficients())),
     Hook("shares_by_density", lambda physics, state, dt: physics.takers),
-    Hook("total", lambda physics, state, dt: Parts(physics.explicit_pressure(state.rho))),
+    Hook("total", lambda physics, state, dt: Parts(physics.explicit_pressure(state))),
     Hook("acceleration", lambda physics, state, dt: physics.acceleration(state)),
     Hook(
         "sources", lambda physics, state, dt: answers.sources(physics.model, physics.flow(state, dt), state)
@@ -115,8 +115,12 @@ class Frozen:
 
 
 def _answer(hook: Hook, integrator: Integrator, dt: Parameter, cell: Cell) -> Iterable[Value]:
-    state = Primitive(*read(cell, integrator.state.fields()))
-    return leaves(hook.ask(Physics(integrator.binding, integrator.split, cell), state, read(cell, dt)))
+    physics, fields = (
+        Physics(integrator.binding, integrator.split, cell),
+        read(cell, integrator.state.fields()),
+    )
+    state = Primitive(fields.rho, fields.q, physics.limit.with_room(fields.carried, fields))
+    return leaves(hook.ask(physics, state, read(cell, dt)))
 
 
 def _effects(kernel: Callable[[Cell], None], cell: Cell) -> Iterable[Value]:

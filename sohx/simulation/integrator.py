@@ -19,7 +19,7 @@ from sohx.simulation.term_rates import TermRates
 from sohx.space.slab import FACES, WHOLE_HALO
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
-from sohx.stencils.parts import Value, leaves, total
+from sohx.stencils.parts import Value, leaves
 from sohx.stencils.storage import Field, Parameter, Region
 
 
@@ -48,9 +48,14 @@ class Integrator:
             state.mass_flux = [[domain.field() for _ in domain.axes] for _ in state.groups]
         self.pressure: ImplicitPressure | None = None
         if split.congested:
-            inflow = state.beyond(lambda values: values[:, 0].sum(axis=0))
             self.pressure = ImplicitPressure(
-                domain, split, scheme.coupling, tolerance, inflow, self._next[0][:3]
+                domain,
+                split,
+                scheme.coupling,
+                tolerance,
+                state.filling_beyond(),
+                self._next[0][:3],
+                state.limit,
             )
         self.history = self.pressure.history if self.pressure else {}
         combine = domain.combine(*(self._totals[name] for name in Extremes._fields))
@@ -67,8 +72,8 @@ class Integrator:
         if (pressure := self.pressure) is not None:
 
             def set_pressure(cell: Cell) -> None:
-                (rho,) = total(self._present(cell).rho)
-                cell[pressure.now] = cell[pressure.before] = pressure.at_density(cell.xp, rho)
+                filling = self.state.filling(cell)
+                cell[pressure.now] = cell[pressure.before] = pressure.at_density(cell.xp, filling)
 
             self.backend.program(domain.launch(set_pressure))()
         self.meet_inflows()
@@ -112,10 +117,8 @@ class Integrator:
         speeds = list(self._totals.read().values())
         self._next_speeds = np.array(speeds)
         if not all(map(math.isfinite, speeds)):
-            limit = self.split.law.limit
-            return Failure(
-                f"the density left [0, {limit:g}) or a value is no longer finite", self._place_fault
-            )
+            limit = "rho_max" if self.state.limit.varies else f"{self.split.law.limit:g}"
+            return Failure(f"the density left [0, {limit}) or a value is no longer finite", self._place_fault)
         return None
 
     def accept(self) -> None:
@@ -136,9 +139,7 @@ class Integrator:
 
     def total_pressure(self) -> np.ndarray:
         """p₀ + p₁ on the host."""
-        pressure = np.zeros(self.domain.points.shape, self.domain.dtype)
-        for rho in self.state.fields().rho:
-            pressure += self.backend.read(rho)
+        pressure = self.state.read_filling()
         implicit = self.backend.read(self.pressure.now) if self.pressure else np.zeros((len(pressure), 1))
         # A few rows at a time, so that the temporaries stay small.
         for start in range(0, len(pressure), rows := 1 + 30_000 // pressure.shape[1]):
@@ -192,7 +193,8 @@ class Integrator:
     def _place_fault(self) -> str:
         values = np.array([[self.backend.read(field) for field in fields] for fields in self._next])
         with np.errstate(invalid="ignore"):
-            excess = np.maximum(-values[:, 0].min(axis=0), values[:, 0].sum(axis=0) - self.split.law.limit)
+            too_full = self.state.read_filling(self._next) - self.split.law.limit
+            excess = np.maximum(-values[:, 0].min(axis=0), too_full)
         return self._place(np.where(np.isfinite(values).all(axis=(0, 1)), excess, np.inf))
 
     def _place(self, badness: np.ndarray) -> str:

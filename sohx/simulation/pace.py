@@ -30,7 +30,7 @@ class Pace:
     def __init__(self, scheme: Scheme, binding: Binding, split: Split) -> None:
         self._scheme, self._binding, self._split = scheme, binding, split
         self._spacing, self._speed = binding.domain.spacing, float(binding.model.coefficients()[2])
-        self._stiffness = stiffness(binding)
+        self._stiffness, self._limit = stiffness(binding), binding.state.limit
         self._looks_ahead = scheme.looks_ahead and split.congested
         self._loose_recoil = self._recoil(split.loose_pressure()) if self._looks_ahead else 0.0
 
@@ -40,7 +40,7 @@ class Pace:
         found = dict(zip(("along_x", "along_y"), speeds, strict=False))
         found["rate"] = dot(speeds, [1 / step for step in self._spacing])
         if self._looks_ahead:
-            weight = xp.minimum(total(state.rho) * (1 / self._split.thin), 1.0)
+            weight = xp.minimum(total(physics.limit.filling(state)) * (1 / self._split.thin), 1.0)
             found |= {name: weight * speed for name, speed in zip(("bulk_x", "bulk_y"), speeds, strict=False)}
             found["pressure"] = pressure
         return found
@@ -60,7 +60,7 @@ class Pace:
         """The order of the pressure that stops the fastest flow, or a fall across the box."""
         falling = self._binding.least_speed * math.sqrt(max(self._binding.domain.sizes))
         speed = max(self._speed * most.along_x, self._speed * most.along_y, falling)
-        return max(self._split.law.scale * speed**2 / self._stiffness, most.pressure)
+        return max(self._split.law.scale * self._limit.most * speed**2 / self._stiffness, most.pressure)
 
     def _rate(self, along: Sequence[float], pressure: float) -> float:
         speeds, recoil = [self._speed * speed for speed in along], 0.0
@@ -75,4 +75,4 @@ class Pace:
 
     def _recoil(self, pressure: float) -> float:
         """2 √(dp₁/dz). For γ = 2 it is the speed that a gas gains as it expands from this p₁ into vacuum."""
-        return 2 * math.sqrt(self._stiffness * self._split.slope_under(pressure))
+        return 2 * math.sqrt(self._stiffness * self._split.slope_under(pressure) / self._limit.least)

@@ -101,7 +101,9 @@ class Watch:
         law, lam, first = self._model.pressure, self._model.coefficients()[1], start.sums
         # For γ ≤ 1 the internal energy has no natural zero, so its size stands in.
         internal = (
-            lam * (law.epsilon + law.kappa) * first["all mass"] if law.gamma == 1 else first["internal"]
+            lam * (law.epsilon + law.kappa) * first["all mass"] / self._binding.state.limit.least
+            if law.gamma == 1
+            else first["internal"]
         )
         if self._tabulated is not None:
             internal = first["pressure"] + abs(internal)
@@ -180,7 +182,11 @@ class Watch:
         tiny = float(self._precision.tiny)
         kinetic = sum(0.5 * (x * x + y * y) / (mass + tiny) for mass, x, y, *_ in groups)
         if self._tabulated is None:
-            pressure, internal = (lam * v for v in pressure_and_energy(cell.xp, self._model.pressure, rho))
+            state = self._binding.state
+            filling = cell.xp.astype(state.filling(cell), cell.xp.float64) if state.limit.varies else rho
+            pressure, internal = (
+                lam * v for v in pressure_and_energy(cell.xp, self._model.pressure, filling)
+            )
         else:
             pressure, internal = (lam * cell[field] for field in self._tabulated.fields)
         energy = kinetic + internal

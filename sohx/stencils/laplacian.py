@@ -14,12 +14,14 @@ class Laplacian:
     """(L u) at a cell = Σ weight · (u there − u at the neighbour), over neighbours `reach` cells away.
 
     Along an axis, the link from a cell to its lower neighbour weighs `scales[axis]` times the cell's entry in
-    `links[axis]`. With no `links`, every entry is 1.
+    `links[axis]`. With no `links`, every entry is 1. If it `changes`, the links are written afresh for each
+    solve.
     """
 
     links: tuple[Field, ...] | None
     scales: tuple[float, ...]
     reach: int = 1
+    changes: bool = False
 
     def neighbours(self, cell: Cell) -> list[tuple[Any, Cell]]:
         """The weight of each link of a cell, and the cell at its other end."""

@@ -13,6 +13,7 @@ from studies.verification import (
     driven,
     endurance,
     invariance,
+    pressures,
     shocks,
     stiffness,
     vicsek,
@@ -281,5 +282,6 @@ SECTIONS = (
     invariance.what_must_not_matter,
     walls.slanted_and_curved_walls,
     driven.forces_and_inflows_in_time,
+    pressures.limits_and_laws,
     vicsek_model,
 )

@@ -50,6 +50,10 @@ def scenarios():
 
     crowd = {"rho": [lambda x, y: flock(x, y) - 0.4, 0.4], "w_x": [0.2, -0.5], "w_y": [1, -1]}
     yield "crowd", sohx.Crowd(0.05), sohx.Grid(24, 35, y=(0, 0.2), boundary={"x": "wall"}), crowd, {}
+    ridges = sohx.Pressure.of(lambda z: 1e-8 * z / (1 - z) ** 2, lambda x, y: 1 + x * y)
+    yield "fixed limit", sohx.Euler(ridges), grid, {"rho": flock, "q_y": 0.6}, {"backend": "numpy"}
+    sizes = {"rho": lambda x, y: flock(x, y) * (1 + y), "rho_max": lambda x, y: 1 + y, "q_y": 0.9}
+    yield "carried limit", sohx.Euler(stiff), grid, sizes, {"backend": "numpy"}
     hall = sohx.load_case("bottleneck")
     yield "pedestrians", hall.model, hall.grid, hall.initial, {}
 

@@ -54,6 +54,16 @@ def path(tmp_path):
     return tmp_path / "out.zarr"
 
 
+def test_workers_get_a_registered_law_and_vary_it_under_a_carried_limit(case, path, client):
+    sohx.register_pressure("swept", lambda rho, heat: heat * rho / (1 - rho))
+    law = {"law": "swept", "rho_max": 1, "parameters": {"heat": 1}}
+    shared = {"model.pressure": law, "solver.scheme": "compact", "initial.rho": 0.5, "initial.rho_max": 1}
+    vary = {"model.pressure.parameters.heat": [0.1, 0.3], "initial.rho_max": [1, 2]}
+    start = sohx.sweep(case, vary, path, overrides=shared, client=client).isel(time=0, x=0, y=0)
+    np.testing.assert_allclose(start.pressure, [[0.1, 0.1 / 3], [0.3, 0.1]])
+    np.testing.assert_allclose(start.sohx.filling(), [[0.5, 0.25]] * 2)
+
+
 def in_mid_member(client, index, action):
     """Have any worker call `action` when a member has written two frames."""
 
