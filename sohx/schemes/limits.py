@@ -83,7 +83,7 @@ class _Varying(Uniform):
         slopes, room, bulk = half_slope(state, axis), state.carried[-1], self.bulk(state)
         filling = state.rho * bulk
         of_filling = xp.clip(half_slope(filling, axis), -steepest * filling, steepest * filling)
-        left = room * (steepest - xp.where(filling > 0, abs(of_filling) / filling, 0.0))
+        left = room * xp.maximum(steepest - xp.where(filling > 0, abs(of_filling) / filling, 0.0), 0.0)
         of_room = xp.where(self._knows_room(state.rho, axis), xp.clip(slopes.carried[-1], -left, left), 0.0)
         return slopes._replace(
             rho=room * of_filling + filling * of_room, carried=Carried([*slopes.carried[:-1], of_room])
