@@ -100,12 +100,11 @@ class State:
 
     def beyond(self, pick: Callable[[np.ndarray], np.ndarray]) -> dict[str, Profile]:
         """For each inflow side, what `pick` makes of its values. It follows those that depend on time."""
-        return {
-            side: derived(
-                pick, partial(self.inflow.__getitem__, side) if side in self.timed_sides else values
-            )
-            for side, values in self.inflow.items()
-        }
+        return {side: self._beyond(side, pick) for side in self.inflow}
+
+    def _beyond(self, side: str, pick: Callable[[np.ndarray], np.ndarray]) -> Profile:
+        timed = side in self.timed_sides
+        return derived(pick, partial(self.inflow.__getitem__, side) if timed else self.inflow[side])
 
     def swap(self, others: Groups) -> None:
         """Trade the state's values for those of fields like it."""
@@ -135,7 +134,7 @@ class State:
             fixed = along[self.domain.rows if len(along) > 1 else 0].ravel()
             return self.limit.filling(values[:, 0], values[:, -1], fixed).sum(axis=0)
 
-        return {side: self.beyond(partial(filling, side))[side] for side in self.inflow}
+        return {side: self._beyond(side, partial(filling, side)) for side in self.inflow}
 
     def read(self, index: int) -> np.ndarray:
         """One conserved quantity as a new (group, y, x) array."""

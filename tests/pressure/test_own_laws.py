@@ -127,6 +127,9 @@ def test_exact_solutions_take_the_law():
         lambda law: sohx.exact.mill(sohx.SOH(pressure=law), x, 0.9, density=1.5, radius=1),
     ):
         np.testing.assert_allclose(solve(ours)["rho"], solve(theirs)["rho"], atol=1e-9)
+    for law in ours, Pressure.of(np.exp):
+        waves = sohx.exact.small_waves(sohx.Euler(law), {"rho": 1.5}, 1.0)
+        assert waves.frequency.max() == pytest.approx(np.sqrt(law.derivative(1.5)), rel=1e-5)
     with pytest.raises(InputError, match="not single shocks or fans"):
         sohx.exact.EulerRiemann((0.3, 0.8), (0.3, -0.8), sohx.load_case("cushion").model.pressure)
 

@@ -148,6 +148,21 @@ def test_an_inflow_brings_its_own_limit_into_that_of_the_law():
     np.testing.assert_allclose(frame["pressure"], model.pressure.total(1), rtol=1e-6)
 
 
+@pytest.mark.parametrize("timed", [False, True])
+def test_inflows_meet_a_fixed_limit_along_their_sides(timed):
+    def rho_max(x, y):
+        return 1 + 2 * y
+
+    def rho(x, y):
+        return 0.9 * rho_max(x, y)
+
+    state = {"rho": rho, "q_x": rho}
+    feed = sohx.Inflow(state | {"q_y": lambda x, y, t: 0 * t} if timed else state)
+    grid = sohx.Grid(7, 5, boundary={"left": feed, "top": feed, "right": "open", "bottom": "wall"})
+    frame = stepped(simulation("fixed", sohx.Euler, grid, state, rho_max, (1e-3, 1)), 4)
+    np.testing.assert_allclose(frame["pressure"], 1e-3 * 81 + 0.81, rtol=1e-6)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_mass_that_a_model_adds_takes_up_room(kind):
     @dataclass(frozen=True)
