@@ -1,5 +1,8 @@
 """Small runs that between them use every model, scheme, kind of side and precision."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
 import sohx
@@ -65,6 +68,31 @@ def _pedestrians():
     return model, sohx.FloorPlan(_ROOM).grid(0.2), None, {}
 
 
+@dataclass(frozen=True)
+class _Own(sohx.SOH):
+    carried: ClassVar = {"dye": "a dye"}
+
+    def local_coefficients(self, flow):
+        return {"speed": 1 - 0.3 * flow.rho, "c": 1 + flow.dye}
+
+    def sources(self, flow):
+        return {"dye": 0.02 * flow.laplacian(flow.dye) + flow.time * flow.y, "u": flow.grad(flow.dye)}
+
+    def mass_flux(self, flow):
+        return 0.05 * flow.rho * flow.grad(flow.field(_bumps) - flow.dye)
+
+    @sohx.output("vorticity")
+    def vorticity(self, flow):
+        return flow.curl(flow.u)
+
+
+def _own():
+    grid = sohx.Grid(
+        19, 17, boundary={"left": sohx.Inflow(rho=0.6, theta=0, dye=0.5), "right": "outflow"}, obstacles=_post
+    )
+    return _Own(viscosity=0.01), grid, _HERD | {"dye": lambda x, y: 0.3 * x}, {}
+
+
 SCENARIOS = {
     "soh-periodic": lambda: (sohx.SOH(pressure=_STIFF), sohx.Grid(41, 27), _HERD, {}),
     "soh-float32": lambda: (sohx.SOH(), sohx.Grid(41, 27), _HERD, {"dtype": "float32"}),
@@ -85,6 +113,7 @@ SCENARIOS = {
         _GROUPS,
         {"scheme": "degond-hua", "dt": 2e-3},
     ),
+    "own-terms": _own,
     "pedestrians": _pedestrians,
 }
 

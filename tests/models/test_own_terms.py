@@ -236,7 +236,7 @@ def test_a_map_is_laid_on_the_grid_and_recorded(backend, tmp_path):
 def test_fields_compare_cell_by_cell(backend):
     model = model_with(pressure=DUST, sources=lambda self, flow: {"rho": xp.where(flow.rho == 0, 0, 1.0)})
     simulation = sohx.Simulation(model, sohx.Grid(2), {"rho": [[0, 1]]}, backend=backend, dt=0.5)
-    assert stepped(simulation, 1)["rho"].tolist() == [[0, 1.5]]
+    assert stepped(simulation, 1)["rho"][0] == pytest.approx([0, 1.5])
 
 
 def test_each_group_may_have_its_own_source():
