@@ -43,6 +43,10 @@ def has_terms(model: Any) -> bool:
     return any(hooks(model, name) for name in TERM_HOOKS)
 
 
+def has_own_terms(model: Any) -> bool:
+    return any(own_hook(model, name) for name in ("sources", "mass_flux"))
+
+
 def varies(model: Any) -> bool:
     """Whether its coefficients depend on the state."""
     return bool(own_hook(model, "local_coefficients") or model.built_in_coefficients())

@@ -20,6 +20,7 @@ class Maps:
 
     def __init__(self, domain: Domain) -> None:
         self._domain, self._fields = domain, dict[str, Field]()
+        self._unwalled: dict[int, Field] = {}
         self._seen: list[tuple[Any, Field]] = []
 
     @property
@@ -28,6 +29,21 @@ class Maps:
 
     def space(self, cell: Cell) -> Space:
         return Space(self._domain.cells(cell), partial(self._read, cell))
+
+    def unwalled(self, cell: Cell, axis: int) -> Value:
+        """0 on the faces of the box's walls, and 1 on all others. A mirror does not stop every flux."""
+        domain = self._domain
+        if "wall" not in domain.kinds[axis]:
+            return 1.0
+        if axis not in self._unwalled:
+            faces, ends = (
+                domain.padded_indices(axis),
+                zip((0, domain.sizes[axis]), domain.kinds[axis], strict=True),
+            )
+            self._unwalled[axis] = self._along(
+                axis, ~np.isin(faces, [at for at, kind in ends if kind == "wall"])
+            )
+        return read(cell, self._unwalled[axis])
 
     def _read(self, cell: Cell, given: Any) -> Value:
         if isinstance(given, Real):
@@ -55,5 +71,8 @@ class Maps:
         """It runs on through the ghost cells, so that its gradient is right at every side."""
         domain, grid = self._domain, self._domain.grid
         start, step = ((grid.x_centres[0], grid.dx), (grid.y_centres[0], grid.dy))[axis]
-        along = start + step * domain.padded_indices(axis)
-        return domain.padded(np.broadcast_to(along[:, None] if axis else along, domain.region(GHOSTS).shape))
+        return self._along(axis, start + step * domain.padded_indices(axis))
+
+    def _along(self, axis: int, values: np.ndarray) -> Field:
+        shape = self._domain.region(GHOSTS).shape
+        return self._domain.padded(np.broadcast_to(values[:, None] if axis else values, shape))

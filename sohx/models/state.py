@@ -75,6 +75,7 @@ class State:
         # crossed each cell's lower face, per unit of time and of the face's full length.
         self.mass_flux: Groups = []
         self.free: Field | None = None  # see `Sides.free`
+        self.source_speed = Parameter(0.0)  # of the waves that a user's sources make, as far as measured
         self.time = Parameter()  # at which the fields hold
 
     def fields(self, groups: Groups | None = None) -> Conserved:

@@ -25,7 +25,12 @@ def added(state: Primitive, time: Value, cells: Cells, physics: Physics) -> Adde
     def drift(axis: int) -> Value:
         # Each cell is asked with the gradient at this very face, so that diffusion has a compact stencil.
         upper, lower = (answers.mass_flux(model, physics.flow(state, time, (axis, side))) for side in (1, -1))
-        return 0.5 * (behind(upper[axis], axis) + lower[axis]) * physics.inverse(between(state.rho, axis))
+        flux = (
+            0.5
+            * (behind(upper[axis], axis) + lower[axis])
+            * physics.binding.maps.unwalled(physics.cell, axis)
+        )
+        return flux * physics.inverse(between(state.rho, axis))
 
     per_mass = state._replace(carried=physics.limit.per_mass(state.carried))
     source = answers.sources(model, physics.flow(state, time), per_mass)

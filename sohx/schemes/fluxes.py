@@ -43,6 +43,7 @@ def rusanov(below: Primitive, above: Primitive, axis: int, aperture: Value, phys
         physics.limit.upwinding(wave, abs(physics.coefficients(side).mass * side.u[axis]), side, other)
         for wave, side, other in ((up, below, above), (down, above, below))
     )
+    up, down = up + physics.source_speed, down + physics.source_speed  # sources do not upwind their waves
 
     def sent(side: Primitive, wave: Value) -> Conserved:
         half, u, local = 0.5 * aperture * side.rho, side.u[axis], physics.coefficients(side)

@@ -46,9 +46,13 @@ class Physics:
         self.groups, self.takers = len(binding.state.groups), takers(binding)
         relaxes = type(self.model).relax is not Model.relax or type(binding).relax is not Binding.relax
         self.has_terms, self.varies = answers.has_terms(self.model), answers.varies(self.model)
+        own_terms = answers.has_own_terms(self.model)
+        self.source_speed = read(cell, binding.state.source_speed) if own_terms else 0.0
         self.time = read(cell, binding.state.time)
         # Relaxation and the implicit pressure change the waves, so only without them are these known.
-        self.is_gas = not (relaxes or split.congested or self.varies) and self.c == 1 and self.groups == 1
+        self.is_gas = (
+            not (relaxes or split.congested or self.varies or own_terms) and self.c == 1 and self.groups == 1
+        )
         self.is_forced = type(binding).acceleration is not Binding.acceleration
         self.resting = _RESTING[binding.domain.dtype] * split.law.scale
         self.roundoff = float(np.finfo(binding.domain.dtype).eps)

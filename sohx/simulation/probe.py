@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,12 @@ def own_acceleration(binding: Binding) -> bool:
     return not type(binding).acceleration.__module__.startswith("sohx.")
 
 
+class Stiffness(NamedTuple):
+    accurate: float = 0.0  # the steps per unit time that follow the terms
+    stable: float = 0.0  # the fewest that are stable
+    wave_speed: float = 0.0  # of what the terms carry along without damping it, in the time of transport
+
+
 class Probe:
     """Nudges each field by waves of three lengths, and measures how much the user's terms answer."""
 
@@ -47,8 +54,7 @@ class Probe:
         self._note = program(self._note_plain, self._sizes, self._rates)
         self._nudge, self._compare = program(self._nudged), program(self._compared, self._changes)
 
-    def rates(self, time: float) -> tuple[float, float]:
-        """The rate at which steps are accurate, and the least at which they are stable."""
+    def rates(self, time: float) -> Stiffness:
         self._note()
         sizes, rates = (np.array(list(bank.read().values())) for bank in (self._sizes, self._rates))
         if not np.isfinite(rates).all():
@@ -57,12 +63,15 @@ class Probe:
                 "Make its sources, mass_flux and acceleration finite in every cell; an empty one has rho = 0."
             )
         if not (densest := sizes[0]):
-            return 0.0, 0.0
+            return Stiffness()
         sizes[1:3] = sizes[1:3].max()
         sizes = np.where(sizes > 0, sizes, densest)
         uniform, long, short = (self._growth(phase, sizes) for phase in (0, math.pi / 2, math.pi))
         from_rest = math.sqrt(self._speed * rates[1:3].max() / densest / min(self._binding.domain.spacing))
-        return max(STEPS_PER_RADIAN * uniform, long, short / 2, from_rest), short / 2
+        # Diffusion and local sources answer the long wave by just so much; first derivatives add to it.
+        undamped = max(long - short / 2 - uniform, 0.0)
+        waves = undamped / sum(self._speed / step for step in self._binding.domain.spacing)
+        return Stiffness(max(STEPS_PER_RADIAN * uniform, long, short / 2, from_rest), short / 2, waves)
 
     @property
     def _speed(self) -> float:

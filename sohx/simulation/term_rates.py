@@ -54,7 +54,7 @@ class TermRates:
         self._measure = steps and domain.backend.program(steps)
         if answers.varies(model) and split.congested:
             _check_speed_in_a_jam(binding)
-        own = own_acceleration(binding) or any(answers.own_hook(model, n) for n in ("sources", "mass_flux"))
+        own = own_acceleration(binding) or answers.has_own_terms(model)
         self._probe = Probe(binding, split, spare) if own else None
 
     @property
@@ -72,7 +72,7 @@ class TermRates:
                     "second finite, in every cell; an empty cell has rho = 0."
                 )
         if self._probe and (steps % _GAP == 0 or steps & (steps - 1) == 0):
-            self.probed, stable = self._probe.rates(time)
+            self.probed, stable, self._binding.state.source_speed.value = self._probe.rates(time)
             if fixed_dt and fixed_dt * stable > 1 and math.isinf(self._unstable_above):
                 self._unstable_above = 1 / stable
                 warn(
@@ -86,10 +86,12 @@ class TermRates:
             self._probe.rates(time)
 
     def checkpoint(self) -> dict[str, np.ndarray]:
-        return {"probed_rate": np.array(self.probed)} if self._probe else {}
+        return (
+            {"probed": np.array([self.probed, self._binding.state.source_speed.value])} if self._probe else {}
+        )
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        self.probed = float(saved.get("probed_rate", 0.0))
+        self.probed, self._binding.state.source_speed.value = map(float, saved.get("probed", (0, 0)))
 
     def _rehearse(self) -> None:
         """Trace the terms although this backend need not, so that all refuse the same before the run."""

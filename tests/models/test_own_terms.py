@@ -171,6 +171,24 @@ def test_a_term_with_no_limit_on_the_step_is_stable(size, unit, order, as_bindin
     assert simulation.time * speed > 70 * 0.5 / (24 + 2 * nu * 24**2)  # and the step is not timid
 
 
+@pytest.mark.parametrize("name", ["q", "dye"])
+def test_waves_that_only_a_source_makes_are_stable(name):
+    terms = {"q": lambda flow: -4 * flow.grad(flow.rho), "dye": lambda flow: -2 * flow.grad(flow.dye).x}
+    model = model_with(
+        pressure=DUST, carried={"dye": ""}, sources=lambda self, flow: {name: terms[name](flow)}
+    )
+    grid = sohx.Grid(32)
+    wave = 1 + 1e-3 * np.sin(K * grid.x_centres) + 1e-6 * np.random.default_rng(0).random((1, 32))
+    frame = advanced(sohx.Simulation(model, grid, {"rho": wave, "dye": wave}, backend="numpy"), 4)
+    assert 0.6e-3 < abs(frame["rho" if name == "q" else "dye"] - 1).max() < 1.01e-3
+
+
+def test_no_mass_flux_passes_a_wall():
+    model = model_with(pressure=DUST, mass_flux=lambda self, flow: (flow.rho, -flow.rho))
+    frame = advanced(sohx.Simulation(model, sohx.Grid(6, 5, boundary="wall"), {"rho": 1}, backend="numpy"), 3)
+    assert frame["rho"].sum() == pytest.approx(30) and frame["rho"][0, -1] > 25
+
+
 def test_the_longest_step_is_kept_to():
     model = model_with(longest_step=lambda self, flow: 1e-3 / flow.rho)
     frame = stepped(sohx.Simulation(model, sohx.Grid(4), {"rho": [[1, 1, 2, 1]]}, backend="numpy"), 1)
