@@ -71,7 +71,8 @@ class Probe:
         # Diffusion and local sources answer the long wave by just so much; first derivatives add to it.
         undamped = max(long - short / 2 - uniform, 0.0)
         waves = undamped / sum(self._speed / step for step in self._binding.domain.spacing)
-        return Stiffness(max(STEPS_PER_RADIAN * uniform, long, short / 2, from_rest), short / 2, waves)
+        accurate = max(STEPS_PER_RADIAN * uniform, long, short / 2, from_rest, rates[0] / densest)
+        return Stiffness(accurate, short / 2, waves)
 
     @property
     def _speed(self) -> float:

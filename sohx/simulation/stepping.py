@@ -113,7 +113,9 @@ class Stepper:
         """
         integrator = self.integrator
         rate = integrator.pace.of_horizon(integrator.extremes())
-        return min(0.5 * integrator.scheme.default_cfl / rate, self.clock.time) if rate else 0.0
+        if not rate:
+            return 0.0
+        return min(0.5 * integrator.scheme.default_cfl / (rate + integrator.terms.of_mass), self.clock.time)
 
     def _fitted(self, dt: float, until: float | None) -> tuple[float, float | None]:
         """The step that divides the time left evenly, and `until` if it is the last."""

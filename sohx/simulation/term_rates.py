@@ -43,6 +43,7 @@ class TermRates:
     def __init__(self, binding: Binding, split: Split, spare: Groups) -> None:
         self._binding, self._split, model, domain = binding, split, binding.model, binding.domain
         self.declared, self.probed, self._unstable_above = 0.0, 0.0, math.inf
+        self._moves_mass = bool(answers.hooks(model, "mass_flux")) or answers.has_own_terms(model)
         if not domain.backend.traces:
             self._rehearse()
         self._totals = domain.backend.totals(rate="max")
@@ -60,6 +61,11 @@ class TermRates:
     @property
     def rate(self) -> float:
         return max(self.declared, self.probed)
+
+    @property
+    def of_mass(self) -> float:
+        """The rate, if the terms may move or make mass: the pressure must then look no further ahead."""
+        return self.rate if self._moves_mass else 0.0
 
     def update(self, steps: int, time: float, fixed_dt: float | None) -> None:
         if self._measure:

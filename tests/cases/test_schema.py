@@ -204,8 +204,8 @@ def test_a_plain_dataclass_is_in_the_schema(monkeypatch, verdicts):
 
 def test_the_manuals_model_brings_its_own_table(monkeypatch, verdicts, tmp_path):
     monkeypatch.setattr(registry, "_registered", {})
-    manual = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
-    exec(manual.split("### Its keys")[1].split("```python")[1].split("```")[0], names := {})
+    manual = (ROOT / "docs" / "own-models.md").read_text(encoding="utf-8")
+    exec(manual.split("## Its keys")[1].split("```python")[1].split("```")[0], names := {})
     validator = Draft7Validator(case_schema())
     text = 'model.name = "cattle"\ngrid.nx = 4\ninitial.rho = 0.5\n[[troughs]]\nplace = [1, 2]'
     assert verdicts(validator, text, {}) == (True, True)

@@ -183,6 +183,12 @@ def test_waves_that_only_a_source_makes_are_stable(name):
     assert 0.6e-3 < abs(frame["rho" if name == "q" else "dye"] - 1).max() < 1.01e-3
 
 
+def test_a_source_of_mass_makes_no_pressure_before_it_jams():
+    model = model_with(pressure=sohx.Pressure(), sources=lambda self, flow: {"rho": 0.5})
+    frame = advanced(sohx.Simulation(model, sohx.Grid(4), {"rho": 0.25}, backend="numpy", dt=0.1), 1)
+    assert frame["pressure"] == pytest.approx(1e-4 * 3**2, rel=0.3)
+
+
 def test_no_mass_flux_passes_a_wall():
     model = model_with(pressure=DUST, mass_flux=lambda self, flow: (flow.rho, -flow.rho))
     frame = advanced(sohx.Simulation(model, sohx.Grid(6, 5, boundary="wall"), {"rho": 1}, backend="numpy"), 3)
