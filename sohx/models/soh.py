@@ -15,13 +15,14 @@ from sohx.models.head_on import head_on_front
 from sohx.models.relaxation import unrelaxed
 from sohx.models.state import Fluid, State, Vector
 from sohx.models.terms import Alignment, Repulsion, Rotation, Term
-from sohx.pressure import Pressure, Value
+from sohx.pressure import Pressure, Value, split_of
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import xp
 from sohx.stencils.parts import dot
 from sohx.variables import Variable
 
 _CANCELLED = 1e-24  # |u|² below which opposed flocks have left no direction but rounding noise
+_SURVEYED = np.geomspace(1e-3, 1e3, 1400)  # densities over ρₛ, 1% apart
 _INSTANT = 1e-6  # a beta up to which the given direction is scaled to unit length
 
 
@@ -69,8 +70,24 @@ class SOH(Steered):
         return self._slowed if self.slowing else None
 
     def _slowed(self, flow: LocalFlow) -> dict[str, Value]:
-        crowding = flow.total * (1 / (self.slowing_density or self.pressure.scale))
-        return {"speed": self.speed * (1 + crowding) ** -self.slowing}
+        return {"speed": self.speed * self._pace(flow.total)}
+
+    def _pace(self, rho: Value) -> Value:
+        """The share of its speed that the flock keeps."""
+        return (1 + rho * (1 / self._slowing_scale)) ** -self.slowing
+
+    @property
+    def _slowing_scale(self) -> float:
+        return self.slowing_density or self.pressure.scale
+
+    def _clustering(self) -> np.ndarray:
+        """Densities at which the slowed background pressure falls faster than the singular one rises."""
+        rho = self._slowing_scale * _SURVEYED
+        rho = rho[rho < self.pressure.limit]
+        with np.errstate(all="ignore"):
+            background, slope = split_of(self.pressure, 0.0).explicit(np, rho)
+            slowed = self._pace(rho) * (slope - self.slowing * background / (self._slowing_scale + rho))
+            return rho[slowed + np.maximum(self.pressure.derivative(rho) - slope, 0) < 0]
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:
         """The exact solution (3.13) of u_t = (1 − |u|²) u / β."""
@@ -92,14 +109,12 @@ class SOH(Steered):
 
     def doubts(self, state: State) -> list[str]:
         found = []
-        if self.slowing > 1 and not (self.viscosity and self.repulsion):
-            critical = (self.slowing_density or self.pressure.scale) / (self.slowing - 1)
-            if critical < self.pressure.limit:
-                found.append(
-                    f"with slowing = {self.slowing:g}, ρv falls above the density {critical:g}. Waves there "
-                    "grow the faster the shorter they are, so the result may depend on the grid. Give both "
-                    "a viscosity and a repulsion, which damp the short ones."
-                )
+        if self.slowing and not (self.viscosity and self.repulsion) and (unstable := self._clustering()).size:
+            found.append(
+                f"with slowing = {self.slowing:g}, the pressure force draws the flock together from a "
+                f"density of about {unstable[0]:.2g}. Waves there grow the faster the shorter they are, so "
+                "the result may depend on the grid. Give both a viscosity and a repulsion to damp them."
+            )
         if self.pressure.has_limit and (length := head_on_front(state)):
             found.append(
                 f"flocks start exactly head on along {length} cell face{'s' * (length > 1)}. The SOH "

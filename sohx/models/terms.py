@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 from sohx.models.flow import Flow
-from sohx.stencils.notation import xp
+from sohx.stencils.notation import shift, xp
 from sohx.stencils.parts import Value, Vector
 
 STEPS_PER_RADIAN = 4  # or per e-fold of a local source: the midpoint rule is then right to a quarter of 1%
@@ -67,7 +68,9 @@ class Repulsion(Term):
         return -self.mu * flow.rho * flow.grad(flow.total)
 
     def longest_step(self, flow: Flow) -> Value:
-        return _time(1.0, self.mu * flow.total * flow.diffusion_rate(1.0))
+        # The neighbours count too, since one of them may be an inflow, which sets no step of its own.
+        around = [shift(flow.total, axis, by) for axis in range(len(flow.spacing)) for by in (-1, 1)]
+        return _time(1.0, self.mu * reduce(xp.maximum, around, flow.total) * flow.diffusion_rate(1.0))
 
 
 @dataclass(frozen=True)

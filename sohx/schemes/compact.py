@@ -10,10 +10,10 @@ from sohx.elliptic import Jam
 from sohx.models.state import Conserved, Primitive
 from sohx.schemes.base import Given, Scheme, Stepped
 from sohx.schemes.centring import at_midstep, lasting_falls
-from sohx.schemes.fluxes import face_speed
 from sohx.schemes.limits import Riding
 from sohx.schemes.load import acceleration, as_falls, borne, falls, mean_force
 from sohx.schemes.physics import Physics
+from sohx.schemes.predictor import fastest_face
 from sohx.schemes.splitting import relaxed
 from sohx.schemes.transport import transport
 from sohx.stencils.calculus import Cells, across
@@ -85,7 +85,7 @@ def exchanged(state: Conserved, up: Vector, down: Vector, cells: Cells) -> Conse
 
 def wave_speeds(state: Primitive, physics: Physics) -> Vector:
     u = xp.where(state.rho > physics.resting, physics.soon_speed(state), 0.0)
-    return total(face_speed(u, state, physics), xp.maximum)
+    return total(fastest_face(u, state, physics), xp.maximum)
 
 
 SCHEME = Scheme(

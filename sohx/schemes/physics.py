@@ -111,7 +111,9 @@ class Physics:
         q_by_rho = (by_rho.momentum - by_u.momentum - here.momentum) * u * u + here.pressure * sound_squared
         q_by_q = (2 * here.momentum + by_u.momentum) * u
         spread = 0.25 * (mass_by_rho - q_by_q) ** 2 + mass_by_q * (q_by_rho + stiffening)
-        return xp.maximum(0.5 * abs(mass_by_rho + q_by_q) + xp.sqrt(abs(spread)), abs(here.momentum * u))
+        # A relaxation that holds u fixed leaves a wave of traffic, which may outrun both of those.
+        held = xp.maximum(abs(mass_by_rho + mass_by_q * u), abs(here.momentum * u))
+        return xp.maximum(0.5 * abs(mass_by_rho + q_by_q) + xp.sqrt(abs(spread)), held)
 
     def wave_speed(self, u: Value, sound_squared: Value) -> Value:
         """The fastest wave of the explicit part, (3.3) and (3.18). For c < 1 the speeds may be complex."""

@@ -3,6 +3,8 @@
 from sohx.models.state import Primitive
 from sohx.schemes.added import added_rate
 from sohx.schemes.base import Given
+from sohx.schemes.fluxes import face_speed
+from sohx.schemes.physics import Physics
 from sohx.stencils.notation import ahead, xp
 from sohx.stencils.parts import Value, Vector, dot, total
 
@@ -16,6 +18,14 @@ def limited_slopes(state: Primitive, axis: int, given: Given) -> Primitive:
     if not cells.cut:
         return slopes
     return xp.where(cells.aperture[axis] * ahead(cells.aperture[axis], axis) > 0, slopes, 0.0)
+
+
+def fastest_face(u: Value, state: Primitive, physics: Physics) -> Value:
+    """The `face_speed` of a cell. If the coefficients vary, its thinnest face may be faster than any cell."""
+    speed = face_speed(u, state, physics)
+    if not physics.varies:
+        return speed
+    return xp.maximum(speed, face_speed(u, state._replace(rho=(1 - 0.5 * _STEEPEST) * state.rho), physics))
 
 
 def halfway(start: Primitive, slopes: list[Primitive], foreseen: Value, given: Given) -> Primitive:

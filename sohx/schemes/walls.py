@@ -18,6 +18,7 @@ def drained(state: Primitive, given: Given) -> Primitive:
     if not cells.has_slivers:
         return state
     away = xp.where(cells.volume < 1, xp.maximum(-dot(cells.wall, state.u), 0.0), 0.0)
+    away = away * given.physics.coefficients(state).mass
     return state._replace(rho=state.rho / (1 + (0.5 * given.travel) * away))
 
 

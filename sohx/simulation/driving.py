@@ -98,6 +98,7 @@ class Driving:
             drive.apply([mean for mean, owner in zip(means, self._owners, strict=True) if owner is drive])
         if self._integrator.state.timed_sides:
             self._integrator.meet_inflows()
+            self._integrator.terms.measure()
         self._shown, self._samples = (start, dt), {}
 
     def checkpoint(self) -> dict[str, np.ndarray]:

@@ -67,10 +67,15 @@ class TermRates:
         """The rate, if the terms may move or make mass: the pressure must then look no further ahead."""
         return self.rate if self._moves_mass else 0.0
 
-    def update(self, steps: int, time: float, fixed_dt: float | None) -> None:
+    def measure(self) -> None:
+        """Take what the terms declare, for the present state and inflows."""
         if self._measure:
             self._measure()
             self.declared = self._totals.read()["rate"]
+
+    def update(self, steps: int, time: float, fixed_dt: float | None) -> None:
+        if self._measure:
+            self.measure()
             if not math.isfinite(self.declared):
                 raise RunError(
                     f"at t = {time:.6g} (step {steps + 1}), longest_step or mass_flux of "

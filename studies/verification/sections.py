@@ -16,6 +16,7 @@ from studies.verification import (
     pressures,
     shocks,
     stiffness,
+    terms,
     vicsek,
     walls,
 )
@@ -283,5 +284,6 @@ SECTIONS = (
     walls.slanted_and_curved_walls,
     driven.forces_and_inflows_in_time,
     pressures.limits_and_laws,
+    terms.built_in_terms,
     vicsek_model,
 )
