@@ -14,7 +14,7 @@ LAW = sohx.Pressure(epsilon=1e-12)
 class AllExplicit(SplitPressure):
     """No implicit part and so no solve: the step follows the jam's own speed of sound."""
 
-    def __init__(self, law, thin):
+    def __init__(self, law, thin, halved):
         super().__init__(law, thin)
         self.congested = False
 
@@ -32,7 +32,7 @@ def cost(grid, backend, law, order, duration):
     initial = {name: values[None] for name, values in streams(grid, 0.05).items() if name != "pressure"}
     # The rival keeps the same fluxes. With HLLC it would ring at once, and take still shorter steps.
     same_fluxes = mock.patch("sohx.schemes.transport.hllc", lambda *given: rusanov(*given[:-1]))
-    with mock.patch("sohx.simulation.core.SplitPressure", law), same_fluxes:
+    with mock.patch("sohx.simulation.core.split_of", law), same_fluxes:
         simulation = sohx.Simulation(sohx.Euler(LAW), grid, initial, backend=backend, order=order)
     taken = best_of(simulation, advance, duration)
     assert abs(simulation.frame()["rho"] - streams(grid, 0.05 + duration)["rho"]).mean() < 0.01
