@@ -31,7 +31,7 @@ class Binding:
         self.model, self.domain, self.state = model, domain, state
 
     @cached_property
-    def maps(self) -> Maps:
+    def sampled_maps(self) -> Maps:
         return Maps(self.domain)
 
     def relax(self, cell: Cell, fluid: Fluid, dt: Value) -> Vector:

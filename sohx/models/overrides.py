@@ -14,6 +14,7 @@ from sohx.models.binding import Binding
 from sohx.models.exterior import ExteriorForce
 from sohx.models.flow import Flow
 from sohx.models.outputs import declared_outputs
+from sohx.models.terms import Term
 from sohx.pressure import Pressure
 
 _FLOW_HOOKS = (*TERM_HOOKS, "local_coefficients")
@@ -29,16 +30,22 @@ def check_overrides(model: Model, binding: Binding) -> None:
     of_models, of_bindings = ({*_methods(Model), *_FLOW_HOOKS}, _methods(Binding))
     places = ((model, of_models, of_bindings, "Binding"), (binding, of_bindings, of_models, "Model"))
     for owner, own, others, other in places:
+        base = Model if owner is model else Binding
         for name, method in _own(owner):
             if name in called or name.startswith("_") or hasattr(method, "sohx_output"):
                 continue
             title = f"{type(owner).__name__}.{name} would be ignored"
             if owner is model and name in _FLOW_HOOKS and not own_hook(model, name):
                 raise InputError(f"{title}: it must take the flow alone, as in {name}(self, flow).")
+            if _arguments(method) == 0:  # as likely a convenience of the user's, for their script to call
+                continue
             if name in others - own:
                 hint = " For a force, return {'u': ...} from sources(self, flow)." * (name == "acceleration")
                 raise InputError(f"{title}: it is a method of a {other}. Move it there.{hint}")
-            if name not in own and (meant := difflib.get_close_matches(name, own, 1, _SPELLED_ALIKE)):
+            alike = [
+                known for known in own if _arguments(getattr(base, known, Term.sources)) == _arguments(method)
+            ]
+            if name not in own and (meant := difflib.get_close_matches(name, alike, 1, _SPELLED_ALIKE)):
                 raise InputError(f"{title}. Did you mean {meant[0]}? If not, begin its name with _.")
     _check_defaults(model)
     if model.is_steered and not isinstance(binding, ExteriorForce):
@@ -104,6 +111,10 @@ def _own(owner: Any) -> Iterator[tuple[str, Any]]:
             member = getattr(member, "fget", None) or getattr(member, "__func__", member)
             if cls not in ours and name not in known and inspect.isfunction(member):
                 yield name, member
+
+
+def _arguments(method: Any) -> int:
+    return len(inspect.signature(method).parameters) - 1
 
 
 def _methods(cls: type) -> set[str]:

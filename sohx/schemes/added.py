@@ -28,7 +28,7 @@ def added(state: Primitive, time: Value, cells: Cells, physics: Physics) -> Adde
         flux = (
             0.5
             * (behind(upper[axis], axis) + lower[axis])
-            * physics.binding.maps.unwalled(physics.cell, axis)
+            * physics.binding.sampled_maps.unwalled(physics.cell, axis)
         )
         return flux * physics.inverse(between(state.rho, axis))
 

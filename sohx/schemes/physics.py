@@ -87,7 +87,7 @@ class Physics:
 
     def flow(self, state: Primitive, time: Value, side: tuple[int, int] | None = None) -> Flow:
         """What the model's own terms see. `side` is as in `Space`."""
-        space = self.binding.maps.space(self.cell)
+        space = self.binding.sampled_maps.space(self.cell)
         return Flow(state, self.model.carried, time, space.towards(*side) if side else space)
 
     def coefficients(self, state: Primitive) -> Coefficients:

@@ -108,7 +108,7 @@ class Simulation:
             "solver": {"backend": self.backend.name, **dataclasses.asdict(options)},
         }
         self._settings["model"] |= limits.recorded(model, self._state)
-        if maps := self._binding.maps.fingerprints:
+        if maps := self._binding.sampled_maps.fingerprints:
             self._settings["model"]["fields"] = maps
 
     def _initial_state(self, initial: Any) -> tuple[State, str]:

@@ -115,7 +115,7 @@ class Probe:
 
     def _nudged(self, cell: Cell) -> None:
         binding, state = self._binding, self._binding.state
-        present, space = read(cell, state.fields()), binding.maps.space(cell)
+        present, space = read(cell, state.fields()), binding.sampled_maps.space(cell)
         grid, starts = (
             binding.domain.grid,
             (binding.domain.grid.x_centres[0], binding.domain.grid.y_centres[0]),

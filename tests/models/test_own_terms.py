@@ -222,6 +222,12 @@ def test_parameters_of_its_own_may_have_the_names_of_sohx():
         sources: tuple
         force: float = 3.0
 
+        def coordinates(self):
+            return 0, 0
+
+        def source(self, x, y):
+            return x
+
     assert not stepped(sohx.Simulation(Own((1, 2)), sohx.Grid(4), {"rho": 0.5}, backend="numpy"), 1)[
         "q_x"
     ].any()
