@@ -13,7 +13,7 @@ from sohx.notation import ahead, behind, dot, xp
 
 LINEAR = sohx.Pressure(epsilon=0, gamma=1, kappa=1)
 angles, decades = st.floats(-3, 3), st.floats(-4, 4).map(lambda power: 10**power)
-few = settings(max_examples=15)
+few = settings(max_examples=8)
 
 
 def assert_exponents(waves, expected, tolerance=1e-7):

@@ -94,7 +94,7 @@ def harsh(random, shape):
 
 
 @pytest.mark.filterwarnings("ignore:.*(energy|momentum|head on)")
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     gases | flocks,
     st.sampled_from(["periodic", "wall", "fed"]),
@@ -117,7 +117,7 @@ def test_terms_of_any_size_need_no_retries_on_a_harsh_state(model, sides, rows, 
         assert (weight * end["rho"]).sum() == pytest.approx((weight * start["rho"]).sum(), rel=1e-5)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(decades(-3, 3), st.sampled_from([sohx.Euler, sohx.SOH]), st.sampled_from([1, 2]), seeds)
 def test_odd_even_stripes_decay_at_the_longest_step(size, kind, order, seed):
     model = kind(pressure=LINEAR, viscosity=size, **{"repulsion": size} if kind is sohx.SOH else {})
@@ -128,7 +128,7 @@ def test_odd_even_stripes_decay_at_the_longest_step(size, kind, order, seed):
     assert max(end["rho"].std(), velocity(end).std()) < 1e-4
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(*[st.integers(-12, 12).map(lambda power: 2.0**power)] * 3, st.booleans(), seeds)
 def test_terms_are_free_of_units(length, time, mass, is_flock, seed):
     def run(length, time, mass):

@@ -47,6 +47,10 @@ def scenarios():
     grid = sohx.Grid(31, 45, boundary=sides, obstacles=lambda x, y: np.hypot(x - 0.5, y - 0.5) < 0.2)
     for order in (1, 2):
         yield f"euler {order}", sohx.Euler(stiff), grid, {"rho": flock, "q_y": 0.6}, {"order": order}
+    plain = {"backend": "numpy"}
+    yield "viscous", sohx.Euler(viscosity=0.02), grid, {"rho": flock, "q_y": 0.6}, plain
+    slowed = sohx.SOH(viscosity=0.02, repulsion=0.02, rotation=3, slowing=0.7)
+    yield "terms", slowed, sohx.Grid(20, 19), start, plain
 
     crowd = {"rho": [lambda x, y: flock(x, y) - 0.4, 0.4], "w_x": [0.2, -0.5], "w_y": [1, -1]}
     yield "crowd", sohx.Crowd(0.05), sohx.Grid(24, 35, y=(0, 0.2), boundary={"x": "wall"}), crowd, {}
