@@ -10,6 +10,7 @@ from sohx.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sohx.cases import load_case as load_case
+    from sohx.fitting import fit as fit
     from sohx.inputs.files import load_field as load_field
     from sohx.inputs.files import load_fields as load_fields
     from sohx.models import SOH as SOH
@@ -51,6 +52,7 @@ _HOMES = {
     "Simulation": "sohx.simulation",
     "Timeline": "sohx.space.timed",
     "Walking": "sohx.pedestrians",
+    "fit": "sohx.fitting",
     "load_case": "sohx.cases",
     "load_field": "sohx.inputs.files",
     "load_fields": "sohx.inputs.files",

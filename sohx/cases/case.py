@@ -82,6 +82,11 @@ class Case:
         """What the model has to say of how it read the case."""
         return self._plugin.remarks(self.grid)
 
+    def files(self) -> dict[str, Path | str]:
+        """The local files that the case reads, by its own spelling of them."""
+        output = self.run_options.get("output")
+        return {text: path for text, path in self._scope.paths.items() if str(path) != output}
+
     def simulation(self, **solver: Any) -> Simulation:
         """A new simulation at t = 0. Keywords of `Simulation` override the case's [solver]."""
         return Simulation(self.model, self.grid, self.initial, **{**self.solver, **solver})

@@ -115,6 +115,10 @@ class Plugin:
         """Further methods of `ds.sohx`, by name. Each takes the dataset first."""
         return {}
 
+    def data_readers(self) -> Mapping[str, Callable[..., Any]]:
+        """Further kinds of data for `sohx fit`, by name. Each is a `Reader` of `sohx.fitting.sources`."""
+        return {}
+
     def main_variable(self, last_frame: "xr.Dataset") -> str | None:
         """What a picture of a whole run shows, if not the density at its end."""
         return None

@@ -18,6 +18,8 @@ class Scope:
     seed: int = 0
     #: The files that the case reads.
     inputs: list[Path | str] = field(default_factory=list)
+    #: What `path` has made of each text.
+    paths: dict[str, Path | str] = field(default_factory=dict)
     #: Whether the model fixes the unit of length.
     in_metres: bool = False
     #: Whether the fields that are being read may depend on time.
@@ -32,5 +34,7 @@ class Scope:
         if is_url(text):
             return text
         path = self.folder / os.path.expanduser(text)
-        # A case that was written on Windows.
-        return path if os.path.exists(path) else self.folder / os.path.expanduser(text.replace("\\", "/"))
+        if not os.path.exists(path):  # a case that was written on Windows
+            path = self.folder / os.path.expanduser(text.replace("\\", "/"))
+        self.paths[text] = path
+        return path

@@ -25,10 +25,11 @@ COMMANDS = {
     "movie": "make a GIF or an MP4 of a store",
     "export": "write a store as one NetCDF file",
     "sweep": "run a case for every combination of some values",
+    "fit": "tune numbers of a case to measured data",
     "check": "test a backend against numpy and known values",
 }
 # Under an MPI launcher every rank takes part in these. The rest are left to rank 0.
-_COLLECTIVE = ("run", "sweep", "check")
+_COLLECTIVE = ("run", "sweep", "fit", "check")
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 

@@ -26,6 +26,13 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dry-run", action="store_true", help="make every check, write nothing, and stop")
 
 
+def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
+    """--scheduler and --workers."""
+    cluster = parser.add_mutually_exclusive_group()
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="a running dask scheduler")
+    cluster.add_argument("--workers", type=int, metavar="N", help="local workers (default: one per core)")
+
+
 def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
     """--progress and --quiet."""
     parser.add_argument(

@@ -7,7 +7,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sohx.cli.options import add_case_arguments, add_reporting_arguments, case_overrides
+from sohx.cli.options import (
+    add_case_arguments,
+    add_cluster_arguments,
+    add_reporting_arguments,
+    case_overrides,
+)
 from sohx.cli.terminal import say_table
 from sohx.errors import InputError
 
@@ -28,9 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--resume", action="store_true", help="run only the members that are missing or failed")
     mode.add_argument("--overwrite", action="store_true", help="replace the output if it is a sohx store")
-    cluster = parser.add_mutually_exclusive_group()
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="a running dask scheduler")
-    cluster.add_argument("--workers", type=int, metavar="N", help="local workers (default: one per core)")
+    add_cluster_arguments(parser)
     add_reporting_arguments(parser)
 
 

@@ -33,7 +33,7 @@ def read_netcdf(path: Path, options: FileOptions) -> Contents:
         dataset = xr.open_dataset(name, engine="h5netcdf", phony_dims="sort", **_LAZILY)
     # It reopens when values are read; until then others may write to the file.
     dataset.close()
-    return _contents(dataset, path, options)
+    return contents_of(dataset, path, options)
 
 
 def read_zarr(path: Path | str, options: FileOptions) -> Contents:
@@ -44,7 +44,7 @@ def read_zarr(path: Path | str, options: FileOptions) -> Contents:
 
     location = locate("path", path)
     if is_own_store(location):
-        return _contents(open_store(path), path, options)
+        return contents_of(open_store(path), path, options)
     store: Any = ZarrView(location)
     # A store describes its arrays twice, and either description may be the one that is used.
     for consolidated in (False, None):
@@ -54,11 +54,11 @@ def read_zarr(path: Path | str, options: FileOptions) -> Contents:
             if any(getattr(codec, "codec_id", None) == "pickle" for codec in codecs):
                 raise InputError(f"{name!r} in {path} holds pickled objects, which are never loaded.")
     if "sohx_format" in group.attrs:
-        return _contents(open_store(path), path, options)
-    return _contents(xr.open_dataset(store, engine="zarr", consolidated=False, **_LAZILY), path, options)
+        return contents_of(open_store(path), path, options)
+    return contents_of(xr.open_dataset(store, engine="zarr", consolidated=False, **_LAZILY), path, options)
 
 
-def _contents(dataset: xr.Dataset, path: Path | str, options: FileOptions) -> Contents:
+def contents_of(dataset: xr.Dataset, path: Path | str, options: FileOptions) -> Contents:
     contents: Contents = {}
     for label, (name, _) in zip(dataset.data_vars, options.labels(dataset.data_vars), strict=True):
         if name not in AXES:

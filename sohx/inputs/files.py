@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from sohx.arguments import suggestion
 from sohx.errors import InputError
 from sohx.inputs.arrays import read_npy, read_npz, read_picture
 from sohx.inputs.conversion import in_metres, unit_of
-from sohx.inputs.datasets import read_netcdf, read_zarr
+from sohx.inputs.datasets import contents_of, read_netcdf, read_zarr
 from sohx.inputs.delimited import read_csv
 from sohx.inputs.labels import plain_name
 from sohx.inputs.limits import require_memory
@@ -110,10 +111,13 @@ class Origin:
 class FieldFile(Origin):
     """An open file. Where its kind allows, values stay on disk until `load` is called."""
 
-    def __init__(self, path: str | os.PathLike[str], options: FileOptions) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], options: FileOptions, dataset: xr.Dataset | None = None
+    ) -> None:
+        """With a `dataset` that is open already, `path` only names it."""
         super().__init__(path, options)
         with self._reading():
-            reader = _reader(self.path)
+            reader = _reader(self.path) if dataset is None else partial(contents_of, dataset)
             self._contents = reader(self.path, options)
         self._is_csv = reader is read_csv
         self.names = list(self._contents)
@@ -153,10 +157,11 @@ class FieldFile(Origin):
                 del part.attrs["units"]
         return data
 
-    def open(self, name: str) -> xr.DataArray:
-        """One frame of a field in the file's units, with dims among (group, y, x) and rising coordinates."""
+    def open(self, name: str, *, frames: bool = False) -> xr.DataArray:
+        """One frame of a field, or all `frames`, in the file's units, with known dims and rising x and y."""
         with self._reading():
-            data = self._frame(self._contents[name]()).rename(name or None)
+            data = self._contents[name]()
+            data = (data if frames else self._frame(data)).rename(name or None)
         if data.dtype.kind not in "biuf":
             raise InputError(f"{self.describe(data)} holds {data.dtype} values, not real numbers.")
         if data.size == 0:

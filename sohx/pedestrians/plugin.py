@@ -99,6 +99,11 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
 
         return {"evacuation_time": evacuation_time, "flow": flow, "mean_flow": mean_flow}
 
+    def data_readers(self) -> Mapping[str, Callable[..., Any]]:
+        from sohx.pedestrians.fitting import READERS
+
+        return READERS
+
     def main_variable(self, last_frame: "xr.Dataset") -> str | None:
         """The density of a floor that everybody has left would show nothing."""
         if not {"inside", "exited", "peak_density"} <= set(last_frame.data_vars):

@@ -38,3 +38,26 @@ def progress_bar(shown: bool, label: str, start: float, end: float) -> Iterator[
         bar_format="{percentage:3.0f}%|{bar}| {desc} {n:.6g} of {total:.6g} [{elapsed}<{remaining}]",
     ) as bar:
         yield lambda reached: bar.update(min(reached, end) - bar.n)
+
+
+@contextmanager
+def growing_bar(shown: bool, unit: str) -> Iterator[Callable[[int, int, str], None]]:
+    """For work whose end is not known. Its function takes what is done, what is asked for, and a note."""
+    from tqdm import tqdm
+
+    with tqdm(
+        total=1,
+        unit=unit,
+        disable=not shown,
+        miniters=0,
+        mininterval=0.2 if _on_terminal() else _LOG_SECONDS,
+        dynamic_ncols=True,
+        bar_format="{percentage:3.0f}%|{bar}| {unit} {n} of {total} so far{postfix} [{elapsed}]",
+    ) as bar:
+
+        def show(done: int, asked: int, note: str) -> None:
+            bar.total = asked
+            bar.set_postfix_str(note, refresh=False)
+            bar.update(done - bar.n)
+
+        yield show

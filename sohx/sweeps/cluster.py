@@ -161,11 +161,11 @@ def _as_completed(
                 result = WorkerDied("its worker died each time that it was tried; it may be short of memory")
             except ImportError as error:
                 raise RunError(
-                    f"a worker cannot run the sweep: {error}. Install sohx {__version__} on all workers."
+                    f"a worker cannot run the case: {error}. Install sohx {__version__} on all workers."
                 ) from error
             except (CancelledError, OSError) as error:
                 raise RunError(
-                    f"the dask scheduler was lost, or cancelled the sweep ({error}). Finished members are "
+                    f"the dask scheduler was lost, or cancelled the work ({error}). Finished runs are "
                     "kept; go on with --resume (resume=True)."
                 ) from error
             future.release()

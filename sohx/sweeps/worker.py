@@ -65,6 +65,10 @@ class Plan:
         return file.getvalue()
 
     def build(self, index: Index) -> tuple["Simulation", Contents]:
+        simulation = self.simulation(index)
+        return simulation, describe(simulation, **self.options)
+
+    def simulation(self, index: Index) -> "Simulation":
         os.environ["SOHX_MPI"] = "0"  # workers that mpiexec started must not share a grid
         if not self.model_class.__module__.startswith("sohx."):  # it may be known to the driver alone
             register_model(self.model_class.name, self.model_class)
@@ -76,7 +80,7 @@ class Plan:
         simulation = case.simulation(backend=backend)
         if self.whole_cells:
             simulation.use_whole_cells()
-        return simulation, describe(simulation, **self.options)
+        return simulation
 
 
 @dataclass(frozen=True)
