@@ -8,6 +8,7 @@ import json
 import math
 import re
 import sys
+from importlib import import_module
 from pathlib import Path
 
 from sohx.cases.schema import case_schema
@@ -19,7 +20,8 @@ TABLE = re.compile(r"(<!-- keys: (.+?) -->\n).*?(<!-- end of keys -->)", re.S)
 
 def declaring_classes() -> dict[str, type]:
     """Every class of sohx that declares a key, by name."""
-    case_schema()  # imports them all
+    case_schema()  # imports those of cases
+    import_module("sohx.fitting")
     modules = [module for name, module in sys.modules.items() if name.startswith("sohx.")]
     classes = {item for module in modules for item in vars(module).values() if isinstance(item, type)}
     return {cls.__name__: cls for cls in classes if _own_keys(cls, others=cls.__bases__)}

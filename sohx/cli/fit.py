@@ -1,4 +1,4 @@
-"""Tune numbers of a case to measured fields, counts or trajectories, with the runs on Dask."""
+"""Tune numbers of a case to measured data, with the runs on Dask."""
 
 import argparse
 import time
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         required=True,
         metavar="DATA",
-        help="fields, counts, trajectories, experiments, or a file that lists runs; may be repeated",
+        help="fields, counts, recorded walks, experiments, or a file that lists runs; may be repeated",
     )
     parser.add_argument(
         "--free",
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="OUT.toml", help="the fitted case, or a folder (default: NAME-fit.toml)"
     )
-    parser.add_argument("--unit", metavar="U", help="the unit of length of trajectories, such as cm")
+    parser.add_argument("--unit", metavar="U", help="the unit of length of recorded walks, such as cm")
     parser.add_argument("--frame-rate", type=float, metavar="N", help="frames per second of the data")
     parser.add_argument(
         "--read",

@@ -10,7 +10,7 @@ import numpy as np
 
 from sohx.cases import Case
 from sohx.errors import InputError, warn
-from sohx.fitting.data import Data, Measure, Outcome, Run, Timetable, open_share
+from sohx.fitting.data import Data, Measure, Outcome, Run, Timetable, on_common_scales, open_share
 from sohx.fitting.entries import Entry, Setting, run_of
 from sohx.inputs.cells import Row, Sheet
 from sohx.inputs.headers import find_header, usual_width
@@ -73,6 +73,8 @@ def read_counts(
 ) -> list[Run]:
     case = setting.case()
     sheet, labels, rows = _table(entry)
+    if not any(label.stem for label in labels):
+        raise InputError(f"{entry.label} has no header. Name its columns, as in: time,inside")
     total_of, offered = vocabulary(case)
     clocks = [column for column, label in enumerate(labels) if is_time(label.stem)]
     clocks = [column for column in clocks if not labels[column].stem.startswith("frame")] or clocks
@@ -100,6 +102,7 @@ def read_counts(
         raise InputError(f"{entry.label} has no column that is known among {', '.join(unknown)}. {cure}")
     if unknown:
         warn(f"{entry.label}: {', '.join(unknown)} left out. {cure}")
+    measures = on_common_scales(measures, [total.unit or total.name for total in totals])
     return [run_of(entry, case, Counts(measures, totals, timetable))]
 
 
@@ -108,7 +111,7 @@ def is_time(name: str) -> bool:
 
 
 def header_of(entry: Entry) -> list[Label]:
-    """The labels of a text file, or none if it is no table with a header."""
+    """The labels of a text file, which are empty if it has no header. None if it is no table."""
     try:
         return _table(entry, lines=300)[1]
     except InputError:
@@ -119,11 +122,9 @@ def _table(entry: Entry, lines: int | None = None) -> tuple[Sheet, list[Label], 
     options = entry.file_options()
     text = read_text(entry.data, options.encoding)
     sheet = Sheet("\n".join(text.split("\n", lines or -1)[:lines]), entry.data, options)
-    header, rows = find_header(sheet)
+    header, rows = find_header(sheet, ("x", "y", "time", "t"))
     cells = options.columns or (header.cells if header else _commented_header(sheet, rows))
-    if not cells:
-        raise InputError(f"{entry.label} has no header. Name its columns, as in: time,inside")
-    labels = [options.renamed(cell) or split_label(cell) for cell in cells]
+    labels = [options.renamed(cell) or split_label(cell) for cell in cells] or [Label("")] * usual_width(rows)
     if usual_width(rows) == len(labels) + 1 and sheet.has_row_names(rows):
         labels.insert(0, Label(""))
     for row in rows if lines is None else ():

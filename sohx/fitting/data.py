@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,6 +29,8 @@ class Measure:
     weights: Any = 1.0
     #: What errors are relative to, if not the root mean square of the values.
     scale: float | None = None
+    #: Multiplies the squared error, against the run's other measures.
+    importance: float = 1.0
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -47,6 +49,14 @@ class Measure:
     def _shares(self) -> np.ndarray:
         weights = np.broadcast_to(self.weights, self.values.shape)[self.known]
         return np.sqrt(weights / weights.sum())
+
+
+def on_common_scales(measures: list[Measure], families: list[str]) -> list[Measure]:
+    """Measures of one kind share a scale, or else one that holds little but noise would weigh the most."""
+    sizes = {
+        name: [m.size for m, own in zip(measures, families, strict=True) if own == name] for name in families
+    }
+    return [replace(m, scale=max(sizes[own])) for m, own in zip(measures, families, strict=True)]
 
 
 class Outcome(NamedTuple):
@@ -77,7 +87,7 @@ class Run:
     weight: float = 1.0
 
     def residuals(self, outcome: Outcome) -> np.ndarray:
-        parts = [measure.residuals(found) for measure, found in self.pairs(outcome)]
+        parts = [np.sqrt(one.importance) * one.residuals(found) for one, found in self.pairs(outcome)]
         return np.sqrt(self.weight) * np.concatenate(parts)
 
     def errors(self, outcome: Outcome) -> dict[str, float]:

@@ -113,7 +113,7 @@ class Setting:
 
 
 def run_of(entry: Entry, case: Case, data: Data) -> Run:
-    name = entry.name or (Path(entry.data).stem if entry.is_file else "data")
+    name = entry.name or (Path(entry.data).stem if entry.is_file else "run")
     return Run(name, case, data, entry.series or series_of(name), entry.weight)
 
 

@@ -11,7 +11,7 @@ from sohx.arguments import suggestion
 from sohx.cases import Case
 from sohx.errors import InputError, warn
 from sohx.fitting.counts import seconds_in
-from sohx.fitting.data import Data, Measure, Outcome, Run, Timetable, open_share
+from sohx.fitting.data import Data, Measure, Outcome, Run, Timetable, on_common_scales, open_share
 from sohx.fitting.entries import Entry, Setting, run_of
 from sohx.inputs.limits import require_memory
 from sohx.simulation import Simulation
@@ -110,7 +110,8 @@ def read_fields(entry: Entry, setting: Setting) -> list[Run]:
             probes.append(replace(probe, known=np.packbits(known), block=block))
     if not measures:
         raise InputError(f"{entry.label} has no values inside the case's box. Check its units and origin.")
-    return [run_of(entry, case, Fields(_on_common_scales(measures, probes), probes, timetable))]
+    families = [probe.variable.removesuffix("_x").removesuffix("_y") for probe in probes]
+    return [run_of(entry, case, Fields(on_common_scales(measures, families), probes, timetable))]
 
 
 def _chosen(entry: Entry, file: "FieldFile", simulation: Simulation) -> list[str]:
@@ -188,15 +189,6 @@ def _by_group(
     given = [str(label).casefold() for label in field["group"].to_numpy()]
     places = [given.index(label) for label in own] if set(given) == set(own) else range(count)
     return [(f"{name} of {own[i]}", i, field.isel(group=place).to_numpy()) for i, place in enumerate(places)]
-
-
-def _on_common_scales(measures: list[Measure], probes: list[Probe]) -> list[Measure]:
-    """The parts of a vector, and the groups, share a scale: one that holds only noise must not weigh more."""
-    families = [probe.variable.removesuffix("_x").removesuffix("_y") for probe in probes]
-    sizes = {
-        name: [m.size for m, f in zip(measures, families, strict=True) if f == name] for name in families
-    }
-    return [replace(m, scale=math.hypot(*sizes[f])) for m, f in zip(measures, families, strict=True)]
 
 
 def _weights(points: np.ndarray | None, centres: np.ndarray, averaged: bool) -> Any:

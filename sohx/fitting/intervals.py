@@ -18,7 +18,9 @@ from sohx.fitting.search import Point
 
 LEVEL = 0.95
 _STRETCHES, _PATCHES = 6, 3  # of time, and along each axis
-_WALK_FREEDOM = 8  # the degrees of freedom that one curve gives to the size of its summed noise
+_MOST_POINTS = 200
+_RATIOS = np.logspace(-1.5, 5, 27)  # of the walk's strongest mode to the independent noise
+_WALK_FREEDOM = 6  # the degrees of freedom that one curve gives to the size of its summed noise
 
 
 class Part(NamedTuple):
@@ -43,10 +45,10 @@ def parts_of(runs: Sequence[Run], point: Point) -> Iterator[Part]:
 
 def half_widths(parts: Sequence[Part]) -> np.ndarray:
     """For each position. A combination of them that has no effect at all is left out of account."""
-    curvature = sum(part.slopes.T @ part.slopes for part in parts)
+    curvature = np.sum([part.slopes.T @ part.slopes for part in parts], axis=0)
     freedom = sum(len(part.residuals) for part in parts) - np.linalg.matrix_rank(_inverse(curvature))
     if freedom < 1:
-        return np.full(len(np.atleast_1d(curvature)), np.inf)
+        return np.full(len(curvature), np.inf)
     blocks = [
         [_stretches(part) for part in parts],
         [_patches(part) for part in parts],
@@ -63,45 +65,51 @@ def _quantile(freedom: float) -> float:
     return float(stdtrit(freedom, (1 + LEVEL) / 2))
 
 
-def _inverse(curvature: np.ndarray | int) -> np.ndarray:
-    sizes = np.sqrt(np.maximum(np.diag(curvature), 0))
-    scales = np.outer(*[np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)] * 2)
-    return np.linalg.pinv(curvature * scales, rtol=1e-8, hermitian=True) * scales
+def _inverse(curvatures: np.ndarray) -> np.ndarray:
+    sizes = np.sqrt(np.diagonal(curvatures, axis1=-2, axis2=-1))
+    scales = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    scales = scales[..., None] * scales[..., None, :]
+    return np.linalg.pinv(curvatures * scales, rtol=1e-8, hermitian=True) * scales
 
 
 def _from_noise(parts: Sequence[Part], inverse: np.ndarray, freedom: int) -> np.ndarray:
     """The sandwich estimate. Single numbers share one variance, since each alone says too little."""
-    singles = [part.residuals[0] ** 2 for part in parts if len(part.residuals) == 1]
+    pooled = np.mean([part.residuals[0] ** 2 for part in parts if len(part.residuals) == 1] or [0])
     own, summed = np.zeros(len(inverse)), np.zeros(len(inverse))
     for part in parts:
         pulls = part.slopes @ inverse  # how far each residual moves each position
-        own += (
-            (np.mean(singles) if len(part.residuals) == 1 else part.residuals**2)
-            * np.ones(len(pulls))
-            @ pulls**2
-        )
+        own += (part.residuals**2 if len(part.residuals) > 1 else [pooled]) @ pulls**2
         if part.found.ndim == 1:
             rises = abs(np.diff(part.found[part.measure.known], prepend=part.found[0]))
-            summed += (
-                _walk_rate(part.residuals, rises.cumsum()) * rises @ pulls[::-1].cumsum(axis=0)[::-1] ** 2
-            )
+            pulls_from_then_on = pulls[::-1].cumsum(axis=0)[::-1]
+            summed += _walk_rate(part, rises.cumsum()) * rises @ pulls_from_then_on**2
     count = sum(len(part.residuals) for part in parts)
     own *= count / freedom * _quantile(freedom) ** 2
     return np.sqrt(own + summed * _quantile(min(freedom, _WALK_FREEDOM)) ** 2)
 
 
-def _walk_rate(residuals: np.ndarray, climbed: np.ndarray) -> float:
-    """The variance that a curve's error gains for each unit that the curve moves, from its variogram."""
-    from scipy.optimize import nnls
+def _walk_rate(part: Part, climbed: np.ndarray) -> float:
+    """The variance that a curve's error gains for each unit that the curve moves.
 
-    lags = [lag for lag in (2**power for power in range(20)) if lag <= max(2, len(residuals) / 4)]
-    if len(residuals) < 4 or not climbed[-1] > 0 or not np.ptp(residuals):
+    The error is taken for independent noise plus a random walk. Each ratio of the two is weighted by its
+    likelihood, given that part of the residuals which no change of the values could have absorbed.
+    """
+    from scipy.linalg import null_space
+
+    # Where a count stands still it is often exact, which says nothing of its noise elsewhere.
+    some = np.flatnonzero(np.diff(climbed, prepend=0) > 0.05 * climbed[-1] / len(climbed))
+    if len(some := some[:: 1 + len(some) // _MOST_POINTS]) < 3:
         return 0.0
-    spreads = np.array([np.mean((residuals[lag:] - residuals[:-lag]) ** 2) for lag in lags])
-    climbs = np.array([np.mean(climbed[lag:] - climbed[:-lag]) for lag in lags]) / climbed[-1]
-    trust = 1 / (np.sqrt(lags) * np.maximum(spreads, 1e-6 * spreads.max()))
-    (_, rate), _ = nnls(np.column_stack([trust, trust * climbs]), trust * spreads)
-    return float(rate / climbed[-1])
+    rest = null_space(part.slopes[some].T)
+    residuals = rest.T @ part.residuals[some]
+    if len(residuals) < 3 or not residuals.any():
+        return 0.0
+    strengths, modes = np.linalg.eigh(rest.T @ np.minimum.outer(climbed[some], climbed[some]) @ rest)
+    ratios = _RATIOS / max(strengths.max(), 1e-9 * climbed[-1])
+    variances = 1 + np.outer(ratios, strengths.clip(0))
+    levels = np.mean((modes.T @ residuals) ** 2 / variances, axis=1)
+    fits = -(np.log(variances).sum(axis=1) + len(residuals) * np.log(levels)) / 2
+    return float(np.exp(np.average(np.log(ratios * levels), weights=np.exp(fits - fits.max()))))
 
 
 def _stretches(part: Part) -> np.ndarray | None:
@@ -129,19 +137,16 @@ def _by_label(parts: Sequence[Part], labels: list[str]) -> list[np.ndarray | Non
 
 def _jackknife(parts: Sequence[Part], blocks: Sequence[np.ndarray | None]) -> np.ndarray:
     """`blocks` numbers each part's residuals. A part that has no numbers is never left out."""
-    curvatures: dict[int, np.ndarray] = {}
-    gradients: dict[int, np.ndarray] = {}
-    for part, labels in zip(parts, blocks, strict=True):
-        labels = np.full(len(part.residuals), -1) if labels is None else labels
-        for label in np.unique(labels).tolist():
-            slopes, residuals = part.slopes[labels == label], part.residuals[labels == label]
-            curvatures[label] = curvatures.get(label, 0) + slopes.T @ slopes
-            gradients[label] = gradients.get(label, 0) + slopes.T @ residuals
-    left_out = [label for label in curvatures if label >= 0]
-    if (count := len(left_out)) < 3:
-        return np.zeros(parts[0].slopes.shape[1])
-    moves = []
-    for label in left_out:
-        others = [other for other in curvatures if other != label]
-        moves.append(_inverse(sum(curvatures[i] for i in others)) @ sum(gradients[i] for i in others))
+    slopes, residuals = np.vstack([p.slopes for p in parts]), np.concatenate([p.residuals for p in parts])
+    labels = np.concatenate(
+        [np.full(len(p.residuals), -1) if own is None else own for p, own in zip(parts, blocks, strict=True)]
+    )
+    names = np.unique(labels)
+    if (count := int(np.sum(names >= 0))) < 3:
+        return np.zeros(slopes.shape[1])
+    members = [labels == name for name in names]
+    kept = (names[names >= 0, None] != names).astype(float)
+    curvatures = np.tensordot(kept, [slopes[own].T @ slopes[own] for own in members], 1)
+    gradients = kept @ [slopes[own].T @ residuals[own] for own in members]
+    moves = (_inverse(curvatures) @ gradients[..., None])[..., 0]
     return _quantile(count - 1) * np.sqrt((count - 1) * np.var(moves, axis=0))

@@ -74,7 +74,7 @@ def _panels(name: str, measure: Measure, start: np.ndarray, found: np.ndarray) -
     data, _, fitted = maps
     both = {"vmin": np.nanmin([data, fitted]), "vmax": np.nanmax([data, fitted])}
     largest = np.nanmax(abs(fitted - data)) or 1.0
-    yield partial(_map, f"{name}: data", measure, data, both)
+    yield partial(_map, f"data: {name}", measure, data, both)
     yield partial(_map, "fit", measure, fitted, both)
     yield partial(
         _map, "fit − data", measure, fitted - data, {"vmin": -largest, "vmax": largest, "cmap": "RdBu_r"}

@@ -55,7 +55,8 @@ class Search:
 
     def error(self, point: Point) -> float:
         """The root mean square of the relative errors of all measures, by their weights."""
-        return float(np.sqrt(point.cost / sum(run.weight * len(run.data.measures) for run in self.runs)))
+        total = sum(run.weight * measure.importance for run in self.runs for measure in run.data.measures)
+        return float(np.sqrt(point.cost / total))
 
     def minimise(self, start: np.ndarray) -> Point:
         from scipy.optimize import least_squares

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -25,6 +26,7 @@ from sohx.store.location import is_url
 Reader = Callable[[Entry, Setting], list[Run]]
 
 _FIELD_FILES = (".zarr", ".zip", ".nc", ".nc4", ".cdf", ".netcdf", ".npz", ".npy")
+_PERSON = re.compile(r"(.*[_.]|ped|pers|person|agent|track)?id|person|agent")
 _TEXT_FILES = (".csv", ".tsv", ".txt", ".dat", "")
 
 
@@ -139,11 +141,13 @@ def _kind_of(entry: Entry) -> str:
         return "experiments"
     if suffix in (".h5", ".hdf5"):
         return "fields" if _has_fields(entry) else "trajectories"
-    names = {label.stem for label in header_of(entry)} if suffix in _TEXT_FILES else set()
+    labels = header_of(entry) if suffix in _TEXT_FILES else []
+    names = {label.stem for label in labels}
     if names & {"x", "y"}:
         return "fields" if names & {"rho", *(entry.variables or ())} or _is_bare(names) else "trajectories"
-    # A header may call the axes anything, but counts have no column for the person.
-    has_people = any(name.endswith("id") for name in names) or entry.unit is not None
+    if 0 < len(labels) < 4:  # too few for a person, a time and a place
+        return "counts"
+    has_people = any(_PERSON.fullmatch(name) for name in names) or entry.unit is not None
     return "counts" if any(map(is_time, names)) and not has_people else "trajectories"
 
 

@@ -81,6 +81,11 @@ def _with_known_axes(dataset: xr.Dataset, label: Any, path: Path | str, options:
             require_memory(f"The {name} axis of {path}, of {coordinate.size:,} points,", 32 * coordinate.size)
             units = {"units": _unit(coordinate, options)}
             result = result.assign_coords({name: (name, coordinate.to_numpy(), units)})
+    for moment in (
+        data[name] for name in data.coords if options.name(name) == "time" and "time" not in names
+    ):
+        if not moment.ndim:  # a single frame
+            result = result.assign_coords(time=((), moment.to_numpy(), {"units": _unit(moment, options)}))
     return result.assign_attrs(units=_unit(data, options))
 
 

@@ -187,7 +187,7 @@ class FieldFile(Origin):
     def _frame(self, data: xr.DataArray) -> xr.DataArray:
         wanted = self.options.time
         if "time" not in data.dims:
-            return data
+            return data.drop_vars("time", errors="ignore")
         if data.sizes["time"] == 0:
             raise InputError(f"{self.path} has no frames yet.")
         if wanted is None:

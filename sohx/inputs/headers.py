@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from itertools import count, product
 from string import ascii_lowercase
 from typing import NamedTuple
@@ -23,9 +24,9 @@ class Parts(NamedTuple):
     rows: list[Row]
 
 
-def find_header(sheet: Sheet) -> Parts:
+def find_header(sheet: Sheet, axes: Collection[str] = ("x", "y")) -> Parts:
     """What else stands above the data is a title. Titles that look like data are reported."""
-    parts = _under_axes(sheet) or _under_other_names(sheet)
+    parts = _under_axes(sheet, axes) or _under_other_names(sheet)
     width = usual_width(parts.rows[:100])
     passed = [
         row
@@ -65,8 +66,8 @@ def _as_labels(sheet: Sheet, row: Row) -> Row:
     return Row(row.line, join_units(row.cells)) if sheet.delimiter == " " else row
 
 
-def _names_an_axis(sheet: Sheet, row: Row) -> bool:
-    return len(row.cells) > 1 and not {"x", "y"}.isdisjoint(map(sheet.options.name, row.cells[:1000]))
+def _names_an_axis(sheet: Sheet, row: Row, axes: Collection[str] = ("x", "y")) -> bool:
+    return len(row.cells) > 1 and not set(axes).isdisjoint(map(sheet.options.name, row.cells[:1000]))
 
 
 def _with_units(sheet: Sheet, names: Row, units: Row) -> Row:
@@ -79,10 +80,14 @@ def _with_units(sheet: Sheet, names: Row, units: Row) -> Row:
     return Row(names.line, [f"{name} [{bare_unit(unit)}]" if name and unit else name for name, unit in cells])
 
 
-def _under_axes(sheet: Sheet) -> Parts | None:
+def _under_axes(sheet: Sheet, axes: Collection[str]) -> Parts | None:
     for index, row in enumerate(sheet.rows[:100]):
         header = _as_labels(sheet, row)
-        if not _numbers_in(header) and _names_an_axis(sheet, header) and not _is_prose(header, sheet.rows):
+        if (
+            not _numbers_in(header)
+            and _names_an_axis(sheet, header, axes)
+            and not _is_prose(header, sheet.rows)
+        ):
             # Units may stand under the names, and joined files repeat both.
             data = [other for other in sheet.rows[index + 1 :] if other.cells != row.cells]
             if data and _gives_units(units := data[0]):

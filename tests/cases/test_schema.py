@@ -82,6 +82,8 @@ def test_the_manuals_cases_pass(validator):
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for snippet in re.findall(r"```toml\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
             document = tomllib.loads(snippet)
+            if "runs" in document:  # a list of runs for a fit
+                continue
             rest = {} if "model" in document else tomllib.loads(ROOM if page.stem == "pedestrians" else HERD)
             validator.validate(rest | document)
             count += 1

@@ -9,16 +9,19 @@ import shapely
 
 from sohx.cases import Case
 from sohx.errors import InputError
-from sohx.fitting.data import Data, Measure, Outcome, Run, Timetable
+from sohx.fitting.data import Data, Measure, Outcome, Run, Timetable, on_common_scales
 from sohx.fitting.entries import Entry, Setting, run_of
 from sohx.pedestrians.floorplan.gridding import floor_of
 from sohx.pedestrians.floorplan.shapes import read_area
+from sohx.pedestrians.site import survey
 from sohx.pedestrians.trajectories import Trajectories, read_trajectories
 from sohx.simulation import Simulation
 
 _TILE, _MOST_TILES = 1.0, 40  # m, and along each axis
 _EVERY, _MOST_FRAMES, _WINDOW = 0.5, 240, 4  # s; and frames in each mean
-_TRACE = 0.02  # people: a tile with fewer has no speed to speak of
+_FEW, _TRACE = 0.1, 1e-3  # people in a tile: too few to measure a speed, and too few to have one
+_QUEUE = 2.0  # people per m²
+_LEANS = (0.4, 0.2, 0.1)  # m: the most that the wall has room for is taken
 _READING = ("unit", "frame_rate", "columns", "rename")
 
 
@@ -29,17 +32,18 @@ class Tiles:
     up: np.ndarray  # by (tile, row)
     across: np.ndarray  # by (tile, column)
     areas: np.ndarray  # the floor that is in view, by cell
+    headings: np.ndarray  # by (group, x | y, row, column)
 
     def sums(self, frame: Any) -> np.ndarray:
-        """People and their momentum, by (rho | q_x | q_y, group, y, x)."""
-        fields = np.nan_to_num([frame[name] for name in ("rho", "q_x", "q_y")])
-        return self.up @ (fields * self.areas) @ self.across.T
+        """The people in each tile, and the sum of their speeds. Along their way, sway and noise cancel."""
+        rho, q_x, q_y = np.nan_to_num([frame[name] for name in ("rho", "q_x", "q_y")])
+        onwards = q_x * self.headings[:, 0] + q_y * self.headings[:, 1]
+        return self.up @ (np.sum([rho, onwards], axis=1) * self.areas) @ self.across.T
 
     def crowd(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """People, density and speed in each window. Velocities are averaged first, which takes out sway."""
-        rho, q_x, q_y = np.moveaxis(in_windows(sums), 1, 0)
-        people, floor = rho.sum(axis=1), self.floor()
-        return people, people / np.maximum(floor, 1e-9), np.hypot(q_x, q_y).sum(axis=1) / (people + _TRACE)
+        """People, density and speed in each window of time."""
+        people, onwards = np.moveaxis(in_windows(sums), 1, 0)
+        return people, people / np.maximum(self.floor(), 1e-9), onwards / (people + _TRACE)
 
     def floor(self) -> np.ndarray:
         return self.up @ self.areas @ self.across.T
@@ -64,9 +68,9 @@ class Walks(Data):
             return np.append(frame["crossed"][self.lines] if self.lines else [], self.tiles.sums(frame))
 
         readings = self.timetable.follow(simulation, read)
-        frames, groups = len(readings), len(simulation.coordinates()["group"][0])
+        frames, groups = len(readings), len(self.tiles.headings)
         crossed, sums = np.split(readings, [len(self.lines) * groups], axis=1)
-        _, density, speed = self.tiles.crowd(sums.reshape(frames, 3, groups, *self.tiles.floor().shape))
+        _, density, speed = self.tiles.crowd(sums.reshape(frames, 2, *self.tiles.floor().shape))
         return Outcome([density, speed, *_counts(crossed.reshape(frames, len(self.lines), groups))])
 
 
@@ -88,16 +92,25 @@ def read_walks(entry: Entry, setting: Setting) -> list[Run]:
     times = np.arange(first, last + 1e-9, every)
     _, timetable = entry.timetable(times, case)
     view = read_area("area", entry.area) if entry.area else shapely.multipoints(walks.position).convex_hull
-    recorded = walks.fields(case.grid, case.model, times=times, width=0)
+    outline = floor_of(case.grid)[0]
+    model = replace(
+        case.model, lines={name: _into_walls(line, outline) for name, line in case.model.lines.items()}
+    )
+    recorded = walks.fields(case.grid, model, times=times, width=0)
     tiles, y, x = _tiles(view, case, entry)
     sums = [tiles.sums(recorded.isel(time=index)) for index in range(len(times))]
     (people, density, speed), floor = tiles.crowd(np.array(sums)), tiles.floor()
-    if not (people > 5 * _TRACE).any():
+    if not (people > _FEW).any():
         raise InputError(f"{entry.label} has nobody in the area after the start. Check `area` and `start`.")
     axes = in_windows(timetable.times), y, x
+    # In a queue the model's people also diffuse, so its q says less of their advance than its counts do.
+    # Speeds therefore weigh less than those, and least where it is dense.
+    thin = people / (1 + (density / _QUEUE) ** 4)
+    if (people[1:] > _FEW).any():
+        thin[0] = 0  # a case starts at rest, and recorded people seldom do
     measures = [
         Measure("density", np.where(floor > 1e-3, density, np.nan), "1/m²", *axes, floor),
-        Measure("speed", np.where(people > 5 * _TRACE, speed, np.nan), "m/s", *axes, people),
+        Measure("speed", np.where(people > _FEW, speed, np.nan), "m/s", *axes, thin, importance=0.25),
     ]
     lines = []
     for index, counts in enumerate(_counts(recorded["crossed"].to_numpy()) if case.model.lines else ()):
@@ -106,7 +119,25 @@ def read_walks(entry: Entry, setting: Setting) -> list[Run]:
             measures.append(
                 Measure(f"line {list(case.model.lines)[index]}", counts, "people", timetable.times)
             )
+    measures = on_common_scales(measures, [measure.unit for measure in measures])
     return [run_of(entry, case, Walks(measures, tiles, lines, timetable))]
+
+
+def _into_walls(line: Any, floor: Any) -> Any:
+    """A line that goes on into the walls at its ends, so that a head seen beyond a wall is still counted."""
+    points = shapely.get_coordinates(line)
+    if line.is_closed:
+        return line
+    for end, inner in ((0, 1), (-1, -2)):
+        outwards = (points[end] - points[inner]) / max(math.dist(points[end], points[inner]), 1e-9)
+        for reach in _LEANS:
+            if (
+                floor.intersection(shapely.linestrings([points[end], points[end] + reach * outwards])).length
+                < 1e-3
+            ):
+                points[end] += reach * outwards
+                break
+    return shapely.linestrings(points)
 
 
 def _as_the_case_reads(entry: Entry, setting: Setting, case: Case) -> Entry:
@@ -133,4 +164,5 @@ def _tiles(view: Any, case: Case, entry: Entry) -> tuple[Tiles, np.ndarray, np.n
         count = min(max(1, round(span / _TILE)), _MOST_TILES)
         centres.append(low + (np.arange(count) + 0.5) * span / count)
         weights.append(np.array([np.interp(cells, centres[-1], tent) for tent in np.eye(count)]))
-    return Tiles(weights[0], weights[1], areas), centres[0], centres[1]
+    headings = np.nan_to_num(survey(case.model, grid).headings)
+    return Tiles(weights[0], weights[1], areas, headings), centres[0], centres[1]

@@ -1,0 +1,1 @@
+"""How well `sohx fit` recovers known values, and how often its intervals hold them."""
