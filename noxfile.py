@@ -21,9 +21,16 @@ def lint(session):
 
 @nox.session
 def numba(session):
-    """The whole suite, on the default backend."""
+    """All but the slow tests, on the default backend."""
     session.install("-e", ".[test]")
     session.run("pytest", "-n", "auto", *session.posargs)
+
+
+@nox.session
+def slow(session):
+    """The heavy, thorough tests that a plain `pytest` leaves out."""
+    session.install("-e", ".[test]")
+    session.run("pytest", "-n", "auto", "-m", "slow", *session.posargs)
 
 
 def core_tests(session, backend):
@@ -49,7 +56,7 @@ def cupy(session):
     has_gpu = shutil.which("nvidia-smi") and subprocess.run(["nvidia-smi", "-L"], check=False).returncode == 0
     session.install("-e", ".[test,cupy]" if has_gpu else ".[test]")
     core_tests(session, "cupy")
-    session.run("pytest", "-n", "auto", "tests/backends/cuda")
+    session.run("pytest", "-n", "auto", "-m", "slow or not slow", "tests/backends/cuda")
 
 
 @nox.session

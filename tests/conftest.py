@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import sys
@@ -30,6 +31,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "backend" in item.fixturenames:
             item.add_marker("on_backend")
+
+
+def pytest_collection_finish():
+    # Tracing makes many small objects, and each full collection would walk all that has been imported.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

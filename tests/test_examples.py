@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from thorough import slow
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
@@ -22,13 +23,15 @@ def run_script(script, folder, *arguments):
     assert all(path.stat().st_size for path in written if path.is_file())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_example(example, tmp_path):
     run_script(example, tmp_path, "--quick")
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/analysis.md", "docs/exact.md", "docs/own-models.md", "docs/pressure.md"]
+    "page",
+    ["README.md", "docs/exact.md", "docs/own-models.md", slow("docs/analysis.md"), slow("docs/pressure.md")],
 )
 def test_the_code_on_a_page_runs_in_order(page, tmp_path):
     blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)

@@ -7,6 +7,7 @@ import array_api_strict
 import numpy as np
 import pytest
 from stepping_tools import stepped
+from thorough import slow
 
 import sohx
 from sohx.backends import ArrayApiBackend, get_backend
@@ -38,7 +39,7 @@ def test_simulations_can_run_in_several_python_threads():
 
 
 @pytest.mark.parametrize("options", [{"scheme": "degond-hua"}, {"order": 1}, {"order": 2}])
-@pytest.mark.parametrize("other", ["numpy", "strict"])
+@pytest.mark.parametrize("other", ["numpy", slow("strict")])
 def test_the_same_formulas_run_as_written_and_compiled(other, options):
     eager = ArrayApiBackend(array_api_strict) if other == "strict" else other
     ours, theirs = (stepped(collision(backend, 20, dt=4e-3, **options), 6) for backend in ("numba", eager))
@@ -113,6 +114,7 @@ def test_a_kernel_that_branches_is_told_what_to_use():
         evaluate(get_backend("numba"), lambda xp, x: x if x > 0 else -x, np.ones((2, 2)))
 
 
+@pytest.mark.slow
 def test_the_cache_is_reused_and_survives_damage(tmp_path):
     program = (
         "import sohx, sys;"

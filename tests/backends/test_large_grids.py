@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from stepping_tools import stepped
+from thorough import slow, slow_but
 
 import sohx
 from sohx.backends import get_backend
@@ -62,7 +63,7 @@ SETUPS = {
 }
 
 
-@pytest.mark.parametrize("name", SETUPS)
+@pytest.mark.parametrize("name", slow_but(SETUPS, "periodic", "published"))
 def test_skipping_tiles_changes_neither_the_result_nor_the_iterations(name, monkeypatch):
     grid, options = SETUPS[name]
     simulation = herds(grid, **options)
@@ -76,7 +77,7 @@ def test_skipping_tiles_changes_neither_the_result_nor_the_iterations(name, monk
         assert skipping[key] <= 1.15 * whole[key]
 
 
-@pytest.mark.parametrize("name", ["published", "obstacle"])
+@pytest.mark.parametrize("name", ["published", slow("obstacle")])
 def test_a_restart_on_other_threads_keeps_every_bit(name):
     grid, options = SETUPS[name]
     first, second = herds(grid, 1, **options), herds(grid, 3, **options)
@@ -85,8 +86,10 @@ def test_a_restart_on_other_threads_keeps_every_bit(name):
     np.testing.assert_equal(stepped(second, 10), stepped(first, 10))
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle", "gas", "crowd", "pedestrians"])
+@pytest.mark.parametrize("threads", [slow(1), 2])
+@pytest.mark.parametrize(
+    "name", ["periodic", slow("flat cells"), slow("obstacle"), "gas", slow("crowd"), slow("pedestrians")]
+)
 def test_chained_loops_give_the_bits_of_separate_ones(name, threads, monkeypatch):
     def simulation():
         backend, waves = get_backend("numba", threads=threads), lambda x, y: 0.45 + 0.04 * np.sin(40 * x * y)
@@ -105,8 +108,8 @@ def test_chained_loops_give_the_bits_of_separate_ones(name, threads, monkeypatch
     np.testing.assert_equal(chained, stepped(simulation(), 4))
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("name", ["periodic", "flat cells", "obstacle"])
+@pytest.mark.parametrize("threads", [slow(1), 2])
+@pytest.mark.parametrize("name", ["periodic", slow("flat cells"), slow("obstacle")])
 def test_stored_slopes_give_the_bits_of_recomputed_ones(name, threads):
     model, frames, counts = sohx.SOH(c=0.8, pressure=sohx.Pressure(epsilon=0, gamma=1, kappa=1)), [], []
     start = {"rho": lambda x, y: 0.5 + 0.3 * np.sin(40 * x * y), "theta": lambda x, y: 9 * x + 20 * y}

@@ -62,14 +62,14 @@ def test_the_crowd_is_perturbed_as_in_the_paper():
 
 
 def test_the_shock_reaches_the_place_that_the_published_scheme_gives():
-    rho = load_case("riemann", {"solver.backend": "numpy"}).run(0.12).rho.isel(time=-1, y=0)
+    rho = load_case("riemann").run(0.12).rho.isel(time=-1, y=0)
     ahead = int(np.argmax(rho.values > 0.9))
     place = np.interp(0.9, rho[ahead - 1 : ahead + 1], rho.x[ahead - 1 : ahead + 1])
     assert (place - 0.5) / 0.12 == pytest.approx(-3.4725, abs=2e-3)
 
 
 def test_the_streams_jam_as_the_jump_conditions_say():
-    end = load_case("streams", {"solver.backend": "numpy", "grid.nx": 200}).run().isel(time=-1, y=0)
+    end = load_case("streams", {"grid.nx": 200}).run().isel(time=-1, y=0)
     assert float((end.rho > 0.85).mean()) == pytest.approx(2 * 0.1 * 0.8 / 0.3, abs=0.02)
 
 

@@ -36,6 +36,7 @@ def test_groups_have_timelines_of_their_own():
     np.testing.assert_allclose(mass, 1.6 * np.array([0.06, 0.02]), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_one_row(tmp_path):
     changes = SMALL | {
         "grid.boundary": "periodic",

@@ -170,6 +170,7 @@ def test_a_signal_ends_the_run_with_its_code_and_advice(command, monkeypatch, nu
     assert "--resume" in command("run", "collision", *SMALL, code=128 + number)
 
 
+@pytest.mark.slow
 def test_under_mpi_everything_is_said_once(tmp_path):
     def launch(*arguments):
         line = [*launcher(2), *SOHX, "run", "crowd", *SMALL, *arguments]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from stepping_tools import advanced, centres, stepped
+from thorough import slow
 
 import sohx
 from sohx.models import get_model, model_names, registry
@@ -65,7 +66,7 @@ def test_groups_that_share_the_pressure_move_as_one_gas(backend):
         np.testing.assert_allclose(rho, part * gas["rho"], atol=1e-7)
 
 
-@pytest.mark.parametrize("share", [False, True])
+@pytest.mark.parametrize("share", [False, slow(True)])
 def test_a_smooth_crowd_converges_at_second_order(backend, share):
     def final(cells):
         grid = sohx.Grid(cells)

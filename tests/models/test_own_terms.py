@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 from stepping_tools import advanced, centres, stepped
+from thorough import for_all
 
 import sohx
 from sohx.backends import ArrayApiBackend
@@ -150,8 +150,7 @@ def test_a_coefficient_gives_what_the_same_term_gives_as_a_source():
     assert orders(difference, (24, 48)) > 1.8
 
 
-@settings(max_examples=8)
-@given(st.floats(-3, 1), st.floats(-3, 3), st.sampled_from([1, 2]), st.booleans())
+@for_all(st.floats(-3, 1), st.floats(-3, 3), st.sampled_from([1, 2]), st.booleans(), quick=3, thorough=8)
 def test_a_term_with_no_limit_on_the_step_is_stable(size, unit, order, as_binding):
     nu, speed = 10**size, 10**unit
 
@@ -275,6 +274,7 @@ def test_each_group_may_have_its_own_source():
     assert frame["rho"][:, 0, 0] == pytest.approx([0.5 - 0.4 / np.e, 0.4 / np.e], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_toner_and_tu_make_a_band_that_travels(tmp_path, monkeypatch):
     example = Path(__file__).parents[2] / "examples" / "toner_tu.py"
     assert len(example.read_text().splitlines()) < 40

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 from matplotlib.quiver import Quiver
 from PIL import Image, ImageSequence
 from synthetic import counterflow, dataset, flock
+from thorough import slow
 
 from sohx import InputError, RunError
 from sohx.plotting import movie, plot, save_movie, save_plot
@@ -55,7 +56,7 @@ def test_two_groups_get_their_own_arrows_and_a_map_of_their_difference():
     assert difference.images[0].get_clim() == pytest.approx((-0.4, 0.4))
 
 
-@pytest.mark.parametrize("shape", [(40, 0.5), (9, 2), (1, 1), (1, 4), (0.5, 90)])
+@pytest.mark.parametrize("shape", [(40, 0.5), slow((9, 2)), slow((1, 1)), slow((1, 4)), (0.5, 90)])
 def test_every_label_stays_inside_the_figure(shape):
     figure = plot(dataset(counterflow, x=(1e6, 1e6 + shape[0]), y=(0, shape[1]), times=(1,)))
     for _ in range(2):

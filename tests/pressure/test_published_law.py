@@ -3,8 +3,9 @@ from fractions import Fraction
 import array_api_strict
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from thorough import for_all
 
 import sohx
 from sohx.pressure import SplitPressure
@@ -24,8 +25,7 @@ fractions_of_jamming = (
 )
 
 
-@settings(max_examples=300)
-@given(laws, fractions_of_jamming)
+@for_all(laws, fractions_of_jamming, quick=100, thorough=300)
 def test_the_inverse_round_trips_from_vacuum_to_jamming(law, fraction):
     rho = fraction * law.rho_max
     back = law.density(law.total(rho))

@@ -3,9 +3,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepping_tools import advanced, stepped
+from thorough import for_all, slow, slow_but
 
 import sohx
 from sohx import InputError, Pressure
@@ -51,7 +51,7 @@ def test_a_closed_form_is_met_at_second_order(problem):
     assert math.log2(coarse / fine) > 1.8
 
 
-@pytest.mark.parametrize(("epsilon", "kappa", "order"), [(1e-2, 1, 2), (1e-8, 0, 2), (1e-8, 1, 1)])
+@pytest.mark.parametrize(("epsilon", "kappa", "order"), [slow(1e-2, 1, 2), (1e-8, 0, 2), slow(1e-8, 1, 1)])
 def test_a_contact_stirs_nothing(epsilon, kappa, order):
     assert pressures.stirring(epsilon, kappa, order=order, backend="numpy") < 1e-9
 
@@ -79,7 +79,7 @@ def check_jam(run, t_end):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("model", "order"), [(sohx.Euler, 1), (sohx.SOH, 2), (sohx.Crowd, 2)])
+@pytest.mark.parametrize(("model", "order"), [slow(sohx.Euler, 1), (sohx.SOH, 2), (sohx.Crowd, 2)])
 def test_herds_jam_below_their_local_limit(kind, model, order):
     ds = check_jam(herds(kind, model, order=order), 0.16)
     assert ds.sohx.jammed_area()[0] == 0 < ds.sohx.jammed_area().max() < 0.2
@@ -88,7 +88,7 @@ def test_herds_jam_below_their_local_limit(kind, model, order):
         np.testing.assert_allclose(volume, volume[0], rtol=1e-13)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_but(KINDS, "fixed"))
 def test_every_backend_jams_in_float32(backend, kind):
     check_jam(herds(kind, grid=sohx.Grid(20, 8), backend=backend, dtype="float32"), 0.08)
 
@@ -108,8 +108,7 @@ def test_a_shock_into_each_side_has_the_speed_of_its_own_density():
     assert impulse / 0.05 == pytest.approx(4, rel=0.03)
 
 
-@settings(max_examples=4)
-@given(st.sampled_from(KINDS), st.floats(-4, 4))
+@for_all(st.sampled_from(KINDS), st.floats(-4, 4), quick=2, thorough=4)
 def test_the_unit_of_density_does_not_matter(kind, power):
     def run(unit):
         start = {
@@ -123,7 +122,7 @@ def test_the_unit_of_density_does_not_matter(kind, power):
     np.testing.assert_allclose(run(10**power), run(1), atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_but(KINDS, "carried"))
 def test_a_run_resumes_bit_for_bit_and_only_with_its_limit(kind, tmp_path):
     path, grid = tmp_path / "run.zarr", sohx.Grid(20, 8)
     start = herds(kind, grid=grid).run(0.04, 0.04, path, progress=False).isel(time=0).load()

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepping_tools import advanced, centres, stepped
+from thorough import for_all
 
 import sohx
 
@@ -38,13 +38,14 @@ def test_a_strong_shock_stays_plane(backend, order):
     assert np.ptp(frame["rho"], axis=0).max() < 1e-4
 
 
-@settings(max_examples=25)
-@given(
+@for_all(
     st.sampled_from([1, 2, 3]),
     st.sampled_from([0, 1e-6, 1]),
     st.sampled_from([1, 2]),
     st.sampled_from(["float64", "float32"]),
     st.integers(0, 2**32 - 1),
+    quick=5,
+    thorough=25,
 )
 def test_patches_in_vacuum_keep_their_mass_and_a_bounded_speed(backend, gamma, kappa, order, dtype, seed):
     random = np.random.default_rng(seed)

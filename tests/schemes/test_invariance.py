@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepping_tools import advanced, centres, stepped
+from thorough import for_all
 
 import sohx
 from studies.verification import invariance
@@ -41,8 +41,7 @@ def flow_in_units(kind, law, order, seed, forced, density=1.0, speed=1.0, length
 
 
 @pytest.mark.parametrize("kind", ["euler", "soh", "crowd"])
-@settings(max_examples=6)
-@given(laws, orders, seeds, st.booleans(), scales, scales, scales)
+@for_all(laws, orders, seeds, st.booleans(), scales, scales, scales, quick=2, thorough=6)
 def test_units_change_nothing(kind, law, order, seed, forced, density, speed, length):
     plain = advanced(flow_in_units(kind, law, order, seed, forced), 0.3)
     scaled = advanced(
@@ -60,9 +59,16 @@ def test_slow_speeds_are_not_refused_for_their_small_epsilon():
     assert frame["rho"][0, 100] == pytest.approx(exact, abs=1e-3)
 
 
-@settings(max_examples=12)
-@given(
-    decades(-10, -2), st.sampled_from([1.4, 2, 3]), st.sampled_from([0, 0.3]), orders, scales, scales, seeds
+@for_all(
+    decades(-10, -2),
+    st.sampled_from([1.4, 2, 3]),
+    st.sampled_from([0, 0.3]),
+    orders,
+    scales,
+    scales,
+    seeds,
+    quick=3,
+    thorough=12,
 )
 def test_euler_gains_no_energy_in_a_closed_box(epsilon, gamma, kappa, order, density, speed, seed):
     law, random = (
@@ -83,8 +89,7 @@ def test_euler_gains_no_energy_in_a_closed_box(epsilon, gamma, kappa, order, den
     assert max(energy(stepped(simulation, 1)) for _ in range(30)) < 1.001 * first
 
 
-@settings(max_examples=10)
-@given(decades(-12, -4), st.floats(0.06, 0.12), decades(-3.7, -1), orders)
+@for_all(decades(-12, -4), st.floats(0.06, 0.12), decades(-3.7, -1), orders, quick=3, thorough=10)
 def test_a_steady_jam_has_its_pressure_on_any_schedule(epsilon, t_end, every, order):
     least, greatest = invariance.steady_pressure(sohx.Pressure(epsilon), t_end, every, order=order)
     assert 0.8 < least <= greatest < 1.2
@@ -97,14 +102,22 @@ def test_frames_change_the_flow_by_less_than_its_error():
     assert abs(frequent - rare).mean() < abs(rare - exact).mean()
 
 
+@pytest.mark.slow
 def test_a_jam_settles_as_the_step_shrinks():
     short, shorter = (invariance.collision_core(cfl) for cfl in (0.1, 0.02))
     assert shorter.rho.min() > 0.97
     assert float(shorter.pressure.max()) == pytest.approx(float(short.pressure.max()), rel=0.1)
 
 
-@settings(max_examples=10)
-@given(decades(-10, -2), st.floats(0, 2 * np.pi), st.floats(-0.2, 0.2), decades(-1, 1), orders)
+@for_all(
+    decades(-10, -2),
+    st.floats(0, 2 * np.pi),
+    st.floats(-0.2, 0.2),
+    decades(-1, 1),
+    orders,
+    quick=2,
+    thorough=10,
+)
 def test_a_jam_under_a_force_stays_at_rest(epsilon, angle, level, strength, order):
     law, grid = sohx.Pressure(epsilon), sohx.Grid(20, 20, (-0.5, 0.5), (-0.5, 0.5), "wall")
     (x, y), down = centres(grid), (np.cos(angle), np.sin(angle))
@@ -128,6 +141,7 @@ def test_a_vortex_has_no_stripes():
     assert invariance.stripes(64) < 0.005
 
 
+@pytest.mark.slow
 def test_the_pressure_between_flocks_grows_as_their_tilt_vanishes():
     (p_wide, _), (p_narrow, _), (p_narrowest, up) = (invariance.head_on(2, t) for t in (1e-2, 1e-3, 1e-4))
     assert p_narrowest - p_narrow == pytest.approx(p_narrow - p_wide, rel=0.2) and p_narrow > 1.3 * p_wide

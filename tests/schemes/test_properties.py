@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepping_tools import stepped
+from thorough import for_all, slow
 
 import sohx
 
@@ -25,8 +25,7 @@ def random_flock(seed, shape):
     return {"rho": random.uniform(0.5, 0.995, shape), "theta": random.uniform(0, 2 * np.pi, shape)}
 
 
-@settings(max_examples=30)
-@given(flocks, methods, shapes, closed, closed, seeds)
+@for_all(flocks, methods, shapes, closed, closed, seeds, quick=5, thorough=30)
 def test_a_flock_keeps_its_speed_bounds_and_mass(backend, model, method, shape, along_x, along_y, seed):
     initial = random_flock(seed, shape)
     grid = sohx.Grid(*shape[::-1], boundary={"x": along_x, "y": along_y})
@@ -49,8 +48,7 @@ def turned(rho, x, y):
 
 
 @pytest.mark.parametrize("motion", [shifted, mirrored, turned])
-@settings(max_examples=12)
-@given(flocks, methods, shapes, st.sampled_from(["periodic", "wall", "open"]), seeds)
+@for_all(flocks, methods, shapes, st.sampled_from(["periodic", "wall", "open"]), seeds, quick=3, thorough=12)
 def test_symmetries_commute_with_a_step(backend, motion, model, method, shape, boundary, seed):
     def evolved(rho, x, y):
         ny, nx = rho.shape
@@ -88,9 +86,8 @@ def harsh_state(random, kind, shape):
 
 
 @pytest.mark.parametrize("kind", ["soh", "euler", "crowd", "shared"])
-@pytest.mark.parametrize("order", [1, 2])
-@settings(max_examples=4)
-@given(seed=seeds, boundary=closed)
+@pytest.mark.parametrize("order", [slow(1), 2])
+@for_all(seed=seeds, boundary=closed, quick=2, thorough=4)
 def test_vacuum_jams_and_obstacles_at_random(backend, kind, order, seed, boundary):
     random, shape = np.random.default_rng(seed), (13, 18)
     solid = random.random(shape) < 0.2
@@ -109,8 +106,7 @@ def test_vacuum_jams_and_obstacles_at_random(backend, kind, order, seed, boundar
     assert frame["dt"] > 0.01 * grid.dx
 
 
-@settings(max_examples=6)
-@given(st.sampled_from([1, 2]), seeds)
+@for_all(st.sampled_from([1, 2]), seeds, quick=3, thorough=6)
 def test_euler_keeps_its_momentum(backend, order, seed):
     random = np.random.default_rng(seed)
     rho = random.uniform(0.6, 0.99, (9, 12))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from stepping_tools import centres, stepped
+from thorough import slow, slow_but
 
 import sohx
 
@@ -26,7 +27,7 @@ def box_and_grid(baseline, nx, ny, along_x, along_y):
     return baseline.Box(nx, ny, grid.dx, grid.dy, along_x, along_y), grid
 
 
-@pytest.mark.parametrize("shape", BOXES)
+@pytest.mark.parametrize("shape", slow_but(BOXES, BOXES[1], BOXES[2]))
 @pytest.mark.parametrize(("law", "flock"), list(zip(LAWS, FLOCKS, strict=True)))
 def test_soh_agrees_with_the_reference(backend, baseline, shape, law, flock):
     box, grid = box_and_grid(baseline, *shape)
@@ -42,7 +43,7 @@ def test_soh_agrees_with_the_reference(backend, baseline, shape, law, flock):
     np.testing.assert_allclose([frame["omega_y"], frame["omega_x"]], q / rho, atol=1e-6, rtol=0)
 
 
-@pytest.mark.parametrize("shape", [*BOXES[:2], BOXES[4], (15, 20, "wall", "wall")])
+@pytest.mark.parametrize("shape", [*map(slow, BOXES[:2]), BOXES[4], slow((15, 20, "wall", "wall"))])
 @pytest.mark.parametrize(("law", "beta"), [(LAWS[0], 0.5), (LAWS[1], 0.01), (LAWS[2], 2)])
 def test_crowd_agrees_with_the_reference(backend, baseline, shape, law, beta):
     box, grid = box_and_grid(baseline, *shape)
@@ -69,9 +70,9 @@ def test_crowd_agrees_with_the_reference(backend, baseline, shape, law, beta):
     ("case", "mean", "least", "most", "jammed"),
     [
         ("collision", 0.70299185, 4.810e-3, 0.996525, 0.1791),
-        ("collision-c05", 0.71378620, 2.647e-1, 0.995810, 0.1628),
-        ("collision-background", 0.70346435, 5.530e-2, 0.996260, 0.0977),
-        ("collision-c2", 0.68237944, 2.155e-2, 0.996315, 0.0532),
+        slow("collision-c05", 0.71378620, 2.647e-1, 0.995810, 0.1628),
+        slow("collision-background", 0.70346435, 5.530e-2, 0.996260, 0.0977),
+        slow("collision-c2", 0.68237944, 2.155e-2, 0.996315, 0.0532),
     ],
 )
 def test_the_collisions_give_the_reference_figures(case, mean, least, most, jammed):
@@ -107,7 +108,7 @@ def test_the_shock_speed_far_from_the_end(backend):
     assert (late - early) / 0.04 == pytest.approx(-3.715, abs=5e-3)
 
 
-@pytest.mark.parametrize("epsilon", [1e-2, 1e-4, 1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("epsilon", [slow(1e-2), slow(1e-4), slow(1e-6), slow(1e-8), 1e-10])
 def test_the_collision_keeps_its_step_as_the_jam_stiffens(epsilon):
     frame = stepped(sohx.load_case("collision", {"model.pressure.epsilon": epsilon}).simulation(), 200)
     assert frame["dt"] == 5e-4

@@ -2,10 +2,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from stepping_tools import stepped
+from thorough import for_all
 
 import sohx
 
@@ -41,8 +41,7 @@ def test_the_error_is_of_second_order_however_the_step_compares_with_beta(beta, 
         assert abs(turned(beta, steps, backend="numpy", dtype=dtype) - np.arctan2(y, x)) < 1 / steps**2
 
 
-@settings(max_examples=10)
-@given(st.floats(-3, 3), st.sampled_from([1e-6, 1e-12, 1e-18]))
+@for_all(st.floats(-3, 3), st.sampled_from([1e-6, 1e-12, 1e-18]), quick=4, thorough=10)
 def test_a_cell_that_fills_from_nearly_nothing_forgets_its_direction(backend, theta, trace):
     def reached(rho, theta):
         initial = {"rho": np.array([[1, 1, rho, rho]]), "theta": np.array([[0.5, 0.5, theta, theta]])}

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepping_tools import advanced, stepped
+from thorough import for_all
 
 import sohx
 from sohx.backends import ArrayApiBackend
@@ -94,14 +94,15 @@ def harsh(random, shape):
 
 
 @pytest.mark.filterwarnings("ignore:.*(energy|momentum|head on)")
-@settings(max_examples=25)
-@given(
+@for_all(
     gases | flocks,
     st.sampled_from(["periodic", "wall", "fed"]),
     st.sampled_from([(1, None), (9, None), (9, post)]),
     st.sampled_from(["float64", "float32"]),
     st.sampled_from([2, 1]),
     seeds,
+    quick=6,
+    thorough=25,
 )
 def test_terms_of_any_size_need_no_retries_on_a_harsh_state(model, sides, rows, dtype, order, seed):
     fed = {"left": sohx.Inflow(**moving(model, 0.5, 0.3)), "right": "outflow", "y": "wall"}
@@ -117,8 +118,14 @@ def test_terms_of_any_size_need_no_retries_on_a_harsh_state(model, sides, rows, 
         assert (weight * end["rho"]).sum() == pytest.approx((weight * start["rho"]).sum(), rel=1e-5)
 
 
-@settings(max_examples=8)
-@given(decades(-3, 3), st.sampled_from([sohx.Euler, sohx.SOH]), st.sampled_from([1, 2]), seeds)
+@for_all(
+    decades(-3, 3),
+    st.sampled_from([sohx.Euler, sohx.SOH]),
+    st.sampled_from([1, 2]),
+    seeds,
+    quick=3,
+    thorough=8,
+)
 def test_odd_even_stripes_decay_at_the_longest_step(size, kind, order, seed):
     model = kind(pressure=LINEAR, viscosity=size, **{"repulsion": size} if kind is sohx.SOH else {})
     stripes = 1e-3 * (-1.0) ** np.add.outer(range(6), range(8))
@@ -128,8 +135,7 @@ def test_odd_even_stripes_decay_at_the_longest_step(size, kind, order, seed):
     assert max(end["rho"].std(), velocity(end).std()) < 1e-4
 
 
-@settings(max_examples=4)
-@given(*[st.integers(-12, 12).map(lambda power: 2.0**power)] * 3, st.booleans(), seeds)
+@for_all(*[st.integers(-12, 12).map(lambda power: 2.0**power)] * 3, st.booleans(), seeds, quick=2, thorough=4)
 def test_terms_are_free_of_units(length, time, mass, is_flock, seed):
     def run(length, time, mass):
         speed, nu = length / time, 0.05 * length**2 / time

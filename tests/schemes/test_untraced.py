@@ -6,6 +6,7 @@ import array_api_strict
 import numpy as np
 import pytest
 from scenarios import SCENARIOS, advanced, simulation
+from thorough import slow_but
 
 import sohx
 from sohx.backends import ArrayApiBackend
@@ -15,7 +16,9 @@ from sohx.schemes import SCHEMES, degond_hua
 ON_STRICT = {"crowd-published", "euler-line", "soh-classical-vacuum"}  # the others take it too long
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(
+    "name", slow_but(SCENARIOS, "soh-channel", "soh-published", "soh-classical-vacuum", "crowd", "own-terms")
+)
 def test_every_scenario_runs_as_it_is_written(name):
     untraced = ArrayApiBackend(array_api_strict if name in ON_STRICT else np)
     ours, theirs = (advanced(simulation(name, backend), 3).frame() for backend in (untraced, "numba"))

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepping_tools import stepped
+from thorough import for_all, slow
 
 import sohx
 from studies.verification import walls
@@ -22,8 +22,18 @@ def assert_steady(simulation):
         np.testing.assert_allclose(end[name], start[name], atol=2e-3)
 
 
-@settings(max_examples=20)
-@given(models, densities, orders, shapes, st.integers(1, 2), st.integers(-2, 2), st.floats(0, 1), st.data())
+@for_all(
+    models,
+    densities,
+    orders,
+    shapes,
+    st.integers(1, 2),
+    st.integers(-2, 2),
+    st.floats(0, 1),
+    st.data(),
+    quick=4,
+    thorough=20,
+)
 def test_a_flow_along_periodic_channels_is_steady(model, rho, order, shape, run, rise, offset, data):
     width, height = data.draw(st.floats(0.3, 0.6)), data.draw(st.floats(0.3, 3))
     grid = sohx.Grid(
@@ -33,8 +43,7 @@ def test_a_flow_along_periodic_channels_is_steady(model, rho, order, shape, run,
     assert_steady(sohx.Simulation(model, grid, initial, backend="numpy", order=order))
 
 
-@settings(max_examples=20)
-@given(
+@for_all(
     models,
     densities,
     orders,
@@ -43,6 +52,8 @@ def test_a_flow_along_periodic_channels_is_steady(model, rho, order, shape, run,
     st.floats(-0.1, 0.1),
     st.floats(0.1, 0.3),
     st.booleans(),
+    quick=4,
+    thorough=20,
 )
 def test_a_flow_through_a_channel_at_any_angle_is_steady(model, rho, order, shape, angle, offset, half, fed):
     u, v = np.cos(angle), np.sin(angle)
@@ -55,8 +66,14 @@ def test_a_flow_through_a_channel_at_any_angle_is_steady(model, rho, order, shap
     assert_steady(sohx.Simulation(model, grid, state, backend="numpy", order=order))
 
 
-@settings(max_examples=12)
-@given(orders, st.sampled_from([(40, 10), (10, 40), (20, 20)]), st.floats(0, 7), st.floats(0.15, 0.3))
+@for_all(
+    orders,
+    st.sampled_from([(40, 10), (10, 40), (20, 20)]),
+    st.floats(0, 7),
+    st.floats(0.15, 0.3),
+    quick=2,
+    thorough=12,
+)
 def test_slivers_lose_no_mass_and_do_not_shorten_the_step(order, shape, angle, radius):
     grid = sohx.Grid(*shape, obstacles=lambda x, y: np.hypot(x - 0.5, y - 0.5) < radius)
     initial = {"rho": 0.8, "theta": angle}
@@ -65,11 +82,12 @@ def test_slivers_lose_no_mass_and_do_not_shorten_the_step(order, shape, angle, r
     np.testing.assert_allclose(*ds.sohx.mass().values, rtol=1e-13)
 
 
-@pytest.mark.parametrize("model", [sohx.Euler(), sohx.Crowd(beta=np.inf, share_pressure=True)])
+@pytest.mark.parametrize("model", [sohx.Euler(), slow(sohx.Crowd(beta=np.inf, share_pressure=True))])
 def test_a_jam_keeps_turning_in_an_annulus(model):
     assert 0.95 < walls.angular_momentum(48, 32, SECOND, model) < 1.001
 
 
+@pytest.mark.slow
 def test_the_pressure_of_a_jammed_mill_converges_at_the_walls_too():
     coarse, fine = (np.array(walls.mill_errors(cells)) for cells in (48, 96))
     assert (fine < coarse / 2).all()

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi_tools import launcher
+from thorough import for_all, slow
 
 import sohx
 from sohx import Timeline
@@ -57,8 +57,7 @@ def test_a_run_from_rest_does_not_step_over_the_history(force, t_end, integral):
     assert simulation.steps < 300
 
 
-@settings(max_examples=5)
-@given(st.integers(-6, 6), st.integers(-6, 6), st.sampled_from([None, 0.13, 0.25]))
+@for_all(st.integers(-6, 6), st.integers(-6, 6), st.sampled_from([None, 0.13, 0.25]), quick=2, thorough=5)
 def test_a_fast_force_is_followed_in_any_units_and_with_any_frames(time, length, every):
     t0, x0 = 10.0**time, 10.0**length
     force = lambda x, y, t: x0 / t0**2 * np.cos(30 * t / t0), 0
@@ -122,7 +121,7 @@ def busy(backend, w=40, top=0.9, **solver):
     )
 
 
-@pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-7), ("float32", 1e-4)])
+@pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-7), slow("float32", 1e-4)])
 def test_backends_agree(backend, dtype, tolerance):
     ours, theirs = (advance(busy(each, dtype=dtype), 0.1) for each in (backend, "numpy"))
     for name in "rho", "omega_y":
@@ -162,6 +161,7 @@ def test_a_step_that_is_tried_again_sees_its_own_time():
     assert simulation.frame()["retries"] > 1
 
 
+@pytest.mark.slow
 def test_ranks_agree():
     script = [sys.executable, str(Path(__file__).with_name("driven_ranks.py"))]
     alone, split = (

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from mpi_tools import launcher
 from scipy.integrate import quad
 from stepping_tools import stepped
+from thorough import for_all
 
 import sohx
 from sohx.models.binding import Binding
@@ -244,13 +245,14 @@ def test_a_resumed_run_is_held_to_the_energy_of_its_first_start(spoil):
         stepped(resumed, 7)
 
 
-@settings(max_examples=12)
-@given(
+@for_all(
     st.sampled_from([sohx.Euler, sohx.SOH, sohx.Crowd]),
     st.sampled_from([{"order": 1}, {"order": 2}, {"scheme": "degond-hua"}]),
     st.sampled_from(["float64", "float32"]),
     st.sampled_from(["periodic", "wall"]),
     st.integers(0, 1000),
+    quick=6,
+    thorough=12,
 )
 def test_sound_runs_raise_no_alarm(kind, method, dtype, boundary, seed):
     random = np.random.default_rng(seed)

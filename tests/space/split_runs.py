@@ -1,4 +1,4 @@
-"""Run under mpiexec: step each scenario, and let rank 0 save the whole fields and the errors."""
+"""Run under mpiexec: step the named scenarios, or all. Rank 0 saves the whole fields and the errors."""
 
 import pickle
 import sys
@@ -62,9 +62,11 @@ def scenarios():
     yield "pedestrians", hall.model, hall.grid, hall.initial, {}
 
 
-def main(path):
+def main(path, *names):
     ranks, results = world(), {}
     for name, model, grid, initial, options in scenarios():
+        if names and name not in names:
+            continue
         simulation = sohx.Simulation(model, grid, initial, **options)
         for _ in range(12):
             simulation.step()
@@ -97,4 +99,4 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

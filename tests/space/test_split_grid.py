@@ -1,30 +1,37 @@
 import pickle
 import subprocess
 import sys
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 from mpi_tools import launcher
+from thorough import slow
 
 from sohx.space.domain import slab_cuts
 
+SAMPLE = ("compact odd", "degond-hua walled", "euler 2", "terms")
 
-def run(ranks, folder):
+
+def run(ranks, folder, names):
     path, script = folder / f"{ranks}.pickle", Path(__file__).with_name("split_runs.py")
-    subprocess.run([*launcher(ranks), sys.executable, script, path], check=True, timeout=600)
+    subprocess.run([*launcher(ranks), sys.executable, script, path, *names], check=True, timeout=600)
     return pickle.loads(path.read_bytes())
 
 
 @pytest.fixture(scope="module")
-def alone(tmp_path_factory):
-    return run(1, tmp_path_factory.mktemp("alone"))[0]
+def one_process(tmp_path_factory):
+    return cache(lambda names: run(1, tmp_path_factory.mktemp("alone"), names)[0])
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 4])
-def test_ranks_give_the_result_of_one_process(alone, ranks, tmp_path):
-    results, errors = run(ranks, tmp_path)
+@pytest.mark.parametrize(
+    ("ranks", "names"), [(2, SAMPLE), slow(2, ()), slow(3, ()), slow(4, ())], ids=["sample", "2", "3", "4"]
+)
+def test_ranks_give_the_result_of_one_process(one_process, ranks, names, tmp_path):
+    alone, (results, errors) = one_process(names), run(ranks, tmp_path, names)
+    assert alone.keys() >= {*SAMPLE}
     assert results.keys() == alone.keys()
     for name, expected in alone.items():
         assert results[name]["settings"] == expected["settings"], name

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 from store_tools import open_plainly, snapshot
+from thorough import slow, slow_but
 
 import sohx
 from sohx.cli import main
@@ -24,7 +25,7 @@ STORES = {
 pytestmark = pytest.mark.usefixtures("old_stores")
 
 
-@pytest.mark.parametrize("name", STORES)
+@pytest.mark.parametrize("name", slow_but(STORES, "room-killed.zarr", "herd-sweep-killed.zarr"))
 def test_it_opens_whole_and_exports(name):
     found = sohx.open(name).load()
     xr.testing.assert_identical(found, open_plainly(name))
@@ -44,14 +45,14 @@ def test_the_people_are_all_there():
     np.testing.assert_allclose(sohx.open("corridor-sweep.zarr").inside[:, 0, 0], [2, 4], rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["room.zarr", "corridor-sweep.zarr", "herd-sweep-killed.zarr"])
+@pytest.mark.parametrize("name", [slow("room.zarr"), slow("corridor-sweep.zarr"), "herd-sweep-killed.zarr"])
 def test_it_plots(name):
     assert main(["plot", name, "-o", "out.png", *(f"--select={one}" for one in STORES[name][0])]) == 0
     with Image.open("out.png") as picture:
         assert len(picture.getcolors(10**6)) > 100
 
 
-@pytest.mark.parametrize("name", ["room.zarr", "room-killed.zarr"])
+@pytest.mark.parametrize("name", [slow("room.zarr"), "room-killed.zarr"])
 def test_a_run_resumes(name):
     old = open_plainly(name)
     found = sohx.load_case("room.toml").run(3, output=name, resume=True)
@@ -68,6 +69,7 @@ def test_a_finished_sweep_resumes_with_nothing_to_do(thread_client):
     assert snapshot(name) == before
 
 
+@pytest.mark.slow
 def test_a_failed_member_is_tried_again(thread_client):
     name = "herd-sweep.zarr"
     old = open_plainly(name)

@@ -55,6 +55,7 @@ def data_files(path):
     return {name: data for name, data in snapshot(path).items() if not name.endswith(".npz")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["new", "resume", "overwrite"])
 def test_a_kill_before_any_file_operation_loses_nothing(tmp_path, mode, monkeypatch):
     finish(start_python(PRELUDE + KILL_AT_EACH_OPERATION, tmp_path / "killed", mode))
@@ -100,6 +101,7 @@ for attempt in range(12):
     xr.testing.assert_identical(run(Toy(90, 60), t_end, 0.01, tmp_path / "out.zarr", resume=True), reference)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_whole_frames_and_resumes(tmp_path):
     (tmp_path / "disk").mkdir()
     mounted = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs tmpfs "$0" && exec "$@"', str(tmp_path / "disk")]

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from mpi_tools import launcher
 from store_tools import assert_whole_frames, finish, open_plainly, start_python
+from thorough import slow
 from toy_simulation import Toy
 
 import sohx
@@ -57,6 +58,7 @@ run(Toy(6, 13, edges=edges), t_end, 0.1, f"{folder}/out.zarr", resume=True, prog
     ]
 
 
+@pytest.mark.slow
 def test_a_run_in_memory_gives_each_rank_all_the_frames(tmp_path):
     launch(2, "run(Toy(), 0.2, 0.1).to_netcdf(f'{folder}/{rank}.nc', engine='h5netcdf')", tmp_path)
     for rank in range(2):
@@ -97,7 +99,7 @@ attempt("stop", None)
         xr.testing.assert_equal(run(Toy(), 0.5, 0.1, tmp_path / name, resume=True), reference)
 
 
-@pytest.mark.parametrize("trouble", ["raise MemoryError", "os.kill(os.getpid(), signal.SIGKILL)"])
+@pytest.mark.parametrize("trouble", ["raise MemoryError", slow("os.kill(os.getpid(), signal.SIGKILL)")])
 def test_a_rank_that_dies_in_mid_step_ends_the_others(tmp_path, trouble):
     code = f"""
 class Dying(Toy):
@@ -113,6 +115,7 @@ run(Dying(), 5, 0.1, folder)
     xr.testing.assert_identical(run(Toy(), 2.5, 0.1, path, resume=True), reference)
 
 
+@pytest.mark.slow
 def test_the_real_solver_resumes_on_other_ranks(tmp_path):
     changes = {"grid.nx": 14, "grid.ny": 25, "run.every": 0.01, "solver.dt": 2e-3, "solver.backend": "numpy"}
     changes |= {"solver.scheme": "compact", "solver.tolerance": 1e-12}

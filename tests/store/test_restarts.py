@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from store_tools import assert_whole_frames, finish, open_plainly, start_python, wait_until
+from thorough import slow
 
 import sohx
 
@@ -27,8 +28,8 @@ def simulation(name="soh", **solver):
     ("name", "solver"),
     [
         ("soh", {"backend": "numba"}),
-        ("soh", {"scheme": "degond-hua", "dt": 0.007}),
-        ("euler", {"order": 1, "dtype": "float32"}),
+        slow("soh", {"scheme": "degond-hua", "dt": 0.007}),
+        slow("euler", {"order": 1, "dtype": "float32"}),
         ("crowd", {}),
     ],
 )
@@ -47,7 +48,9 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, name, solve
     np.testing.assert_equal(resumed.checkpoint(), unbroken.checkpoint())
 
 
-@pytest.mark.parametrize(("dt", "t_end"), [(0.01, 0.3), (0.01, 0.3 + 1e-12), (0.007, 0.3), (None, 0.3)])
+@pytest.mark.parametrize(
+    ("dt", "t_end"), [slow(0.01, 0.3), (0.01, 0.3 + 1e-12), slow(0.007, 0.3), (None, 0.3)]
+)
 def test_no_sliver_of_a_step_comes_before_a_frame(dt, t_end):
     found = simulation(dt=dt, order=1).run(t_end, 0.1)
     assert found.time.values.tolist() == [0, 0.1, 0.2, t_end]
@@ -65,6 +68,7 @@ def test_x_and_y_keep_their_places(tmp_path):
     assert all({"long_name", "units"} <= set(found[name].attrs) for name in found.variables)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
 def test_the_command_survives_a_kill_and_a_sigterm(tmp_path):
     path, changes = tmp_path / "out.zarr", {"grid.nx": 12, "grid.ny": 9, "run.every": 0.02}

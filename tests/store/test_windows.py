@@ -85,6 +85,7 @@ def test_a_folder_that_stays_blocked_is_not_blamed_on_another_run(path, monkeypa
     assert not list(path.parent.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_forked_child_reads_a_result(path):
     code = """

@@ -1,11 +1,12 @@
 import pytest
+from thorough import slow
 
 from studies.verification import terms
 from studies.verification.runs import LINEAR, orders
 
 
 @pytest.mark.parametrize(
-    ("law", "oblique"), [(LINEAR, False), (terms.CONGESTED, True)], ids=["row", "oblique"]
+    ("law", "oblique"), [slow(LINEAR, False), (terms.CONGESTED, True)], ids=["row", "oblique"]
 )
 @pytest.mark.parametrize("name", terms.WAVES)
 def test_each_term_is_of_second_order(name, law, oblique):

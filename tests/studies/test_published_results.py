@@ -1,11 +1,12 @@
 from functools import cache
 
 import pytest
+from thorough import slow
 
 from studies.verification import collisions, endurance, shocks
 from studies.verification.runs import FIRST, PUBLISHED, SECOND
 
-both_orders = pytest.mark.parametrize("scheme", [FIRST, SECOND])
+both_orders = pytest.mark.parametrize("scheme", [slow(FIRST), SECOND])
 paper_shock = cache(shocks.paper_shock)
 
 

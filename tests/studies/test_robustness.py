@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from thorough import slow
 
 from studies.verification import endurance, stiffness
 from studies.verification.runs import FIRST, SECOND
 
-pytestmark = pytest.mark.parametrize("scheme", [FIRST, SECOND])
+pytestmark = pytest.mark.parametrize("scheme", [slow(FIRST), SECOND])
 
 
 def assert_sound(ds, t_end):

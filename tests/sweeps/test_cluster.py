@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, WorkerPlugin
 from store_tools import finish, open_plainly, snapshot, start_python, wait_until
+from thorough import slow
 
 import sohx
 from sohx.cli import main
@@ -54,6 +55,7 @@ def path(tmp_path):
     return tmp_path / "out.zarr"
 
 
+@pytest.mark.slow
 def test_workers_get_a_registered_law_and_vary_it_under_a_carried_limit(case, path, client):
     sohx.register_pressure("swept", lambda rho, heat: heat * rho / (1 - rho))
     law = {"law": "swept", "rho_max": 1, "parameters": {"heat": 1}}
@@ -115,6 +117,7 @@ def test_each_member_equals_the_run_done_alone(client, case, path):
             assert_same_as_alone(found.sel(c=c, seed=seed), case, {"model.c": c, "initial.seed": seed})
 
 
+@pytest.mark.slow
 def test_members_may_differ_in_obstacles_and_precision(client, case, path):
     block = [{"rectangle": {"x": [0.2, 0.4], "y": [0, 0.5]}}]
     shared = {"solver.scheme": "compact", "model.pressure.epsilon": 0.01}
@@ -186,6 +189,7 @@ def test_a_worker_with_another_release_is_named(client, case, path, monkeypatch)
         sohx.sweep(case, {"model.c": [1]}, path, client=client)
 
 
+@pytest.mark.slow
 def test_a_killed_driver_loses_no_finished_member(client, case, path, tmp_path):
     held, gate = tmp_path / "held", tmp_path / "gate"
 
@@ -229,6 +233,7 @@ def test_a_killed_worker_loses_nothing(client, case, path, tmp_path):
         assert_same_as_alone(found.sel(c=c), case, {"model.c": c})
 
 
+@pytest.mark.slow
 def test_a_member_that_kills_its_workers_fails_alone_and_is_tried_on_resuming(
     cluster, client, case, path, monkeypatch
 ):
@@ -252,7 +257,7 @@ def test_a_scheduler_that_does_not_answer(case, path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks at process groups and their sockets")
-@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
+@pytest.mark.parametrize("stop", ["ctrl-c", slow("kill")])
 def test_the_local_cluster_stays_on_loopback_and_ends_with_its_driver(case, path, stop):
     arguments = [
         "--vary",

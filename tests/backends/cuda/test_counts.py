@@ -4,6 +4,7 @@ import math
 
 import pytest
 from scenarios import advanced, simulation
+from thorough import slow
 
 import sohx
 from sohx.backends import get_backend
@@ -27,7 +28,9 @@ def counted_steps(machine, name, **options):
     return sim, counts, newton, linear
 
 
-@pytest.mark.parametrize("name", ["soh-periodic", "soh-channel", "soh-published", "euler-line", "crowd"])
+@pytest.mark.parametrize(
+    "name", [slow("soh-periodic"), "soh-channel", "soh-published", "euler-line", slow("crowd")]
+)
 def test_counts_per_step(machine, name):
     sim, counts, newton, linear = counted_steps(machine, name)
     depth = math.ceil(math.log2(max(sim.grid.shape))) + 1  # one level may halve only the finer axis

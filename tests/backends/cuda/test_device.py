@@ -123,6 +123,7 @@ np.savez(f"{sys.argv[1]}/{sim.ranks.rank}.npz", rho=sim.frame()["rho"], device=s
 """
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one(gpu, tmp_path):
     command = [*launcher(2), sys.executable, "-c", ON_TWO_RANKS, tmp_path]
     subprocess.run(command, cwd=Path(__file__).parents[2], check=True, timeout=300)

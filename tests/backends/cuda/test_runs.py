@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scenarios import SCENARIOS, advanced, simulation
+from thorough import slow_but
 
 import sohx
 from sohx.backends import get_backend
@@ -29,7 +30,10 @@ def assert_same_bits(found, expected):
         np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(
+    "name",
+    slow_but(SCENARIOS, "soh-channel", "soh-published", "soh-classical-vacuum", "euler-line", "pedestrians"),
+)
 def test_agrees_with_numpy_and_restarts_bit_for_bit(gpu, name):
     sim = advanced(simulation(name, gpu), STEPS - 3)
     saved = sim.checkpoint()

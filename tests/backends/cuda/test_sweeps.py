@@ -24,6 +24,7 @@ def test_gpus_go_by_the_names_that_cuda_was_given(machine, monkeypatch, listed, 
     assert _visible_gpus() == gpus
 
 
+@pytest.mark.slow
 def test_a_local_sweep_has_one_worker_for_each_gpu(machine, monkeypatch, tmp_path):
     def tell_gpu(x, y):
         (tmp_path / f"{os.environ.get('CUDA_VISIBLE_DEVICES')}-{os.getpid()}.worker").touch()
