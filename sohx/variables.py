@@ -15,3 +15,6 @@ class Variable:
 
 
 OPEN_FRACTION = Variable(("y", "x"), "open fraction of the cell", static=True)
+
+#: Attributes of a dimension that a sweep leaves out, with its variables, if members differ in its length.
+RAGGED = {"length": "may differ between runs"}

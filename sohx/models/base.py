@@ -153,6 +153,10 @@ class Model(Declared):
         index = ("rho", "q_x", "q_y", *self.carried).index(name)
         return state.read(index) if index < 3 else state.read_per_mass(index)
 
+    def unrevised(self) -> "Model":
+        """The model as it behaved in stores whose settings have no `revision`."""
+        return self
+
     def settings(self) -> dict[str, Any]:
         """The parameters, as a store records them."""
         if dataclasses.is_dataclass(self):

@@ -19,6 +19,8 @@ def draw_plan(ax: Axes, ds: xr.Dataset, solid_colour: str) -> bool:
         return False
     import shapely
 
+    from sohx.pedestrians.floorplan.shapes import parts_of
+
     def outline(area: shapely.Geometry) -> Path:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
         return Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
@@ -28,7 +30,11 @@ def draw_plan(ax: Axes, ds: xr.Dataset, solid_colour: str) -> bool:
     ax.add_artist(PathPatch(outline(beyond), fc=solid_colour, ec=solid_colour, lw=1.0, zorder=3))
     groups = setting(ds, "model", "groups") or []
     for area in dict.fromkeys(area for group in groups for area in group["exits"]):
-        on_floor = shapely.from_wkt(area).intersection(floor).buffer(0)
+        drawn = shapely.from_wkt(area)
+        if doors := [line.coords for line in parts_of(drawn, 1)]:
+            ax.add_collection(LineCollection(doors, colors=_EXIT_COLOUR, lw=4, zorder=4), autolim=False)
+        if (on_floor := drawn.intersection(floor).buffer(0)).is_empty:
+            continue
         ax.add_artist(PathPatch(outline(on_floor), fc="none", ec=_EXIT_COLOUR, hatch="////", lw=1, zorder=4))
     halo = [withStroke(linewidth=2, foreground="#1b1b1b")]
     for name, line in (setting(ds, "model", "lines") or {}).items():

@@ -12,7 +12,7 @@ from sohx.errors import InputError
 from sohx.keys import Declared, Kind, key
 from sohx.keys.kinds import A_LIST, PAIR, either, one_or_list, real, such_that, two
 from sohx.pedestrians.floorplan.options import COLOURS
-from sohx.pedestrians.floorplan.shapes import read_area
+from sohx.pedestrians.floorplan.shapes import read_area, read_exit
 
 
 def _unit_vector(name: str, direction: Any) -> tuple[float, float]:
@@ -42,9 +42,9 @@ def _timetable(name: str, inflow: Any) -> tuple[tuple[float, float], ...]:
     return table
 
 
-def _areas(name: str, value: Any) -> tuple[Any, ...]:
+def _exits(name: str, value: Any) -> tuple[Any, ...]:
     areas = value if isinstance(value, list | tuple) else [value]
-    return tuple(read_area(f"{name}.{index}", area) for index, area in enumerate(areas))
+    return tuple(read_exit(f"{name}.{index}", area) for index, area in enumerate(areas))
 
 
 NAME = such_that(
@@ -57,7 +57,7 @@ SPEED = real(above=0, at_most=15)
 URGENCY = real(above=0, at_most=10)
 _BY_COLOUR = {"properties": {"colour": COLOURS.schema}, "required": ["colour"], "additionalProperties": False}
 AREA = Kind("area", {"type": ["string", "object"], **_BY_COLOUR}, read_area)
-AREAS = Kind("area, or a list of them", one_or_list(AREA.schema), _areas)
+EXITS = Kind("area or line, or a list of them", one_or_list(AREA.schema), _exits)
 _DIRECTION = Kind(PAIR.words, PAIR.schema, _unit_vector)
 _RATE = real(at_least=0).schema
 _INFLOW = Kind(
@@ -76,7 +76,7 @@ class Group(Declared):
     people: float | None = key(None, "How many stand in `start` at first, at rest", at_least=0)
     density: float | None = key(None, "How densely they stand, in place of `people`", unit="1/m²", at_least=0)
     start: Any = key(None, "Where they stand at first", otherwise="the whole floor", kind=AREA)
-    exits: Any = key((), "Where people leave. They must overlap the floor", kind=AREAS)
+    exits: Any = key((), "Where people leave. They must lie on the floor or in its outline", kind=EXITS)
     direction: Any = key(None, "A fixed heading, in place of `exits`. It avoids no obstacle", kind=_DIRECTION)
     inflow: Any = key(
         None,
@@ -119,7 +119,7 @@ class Group(Declared):
             raise InputError("exits and direction are both given. Give one of them.")
         if not self.exits and self.direction is None:
             raise InputError(
-                "exits is missing: give the areas where people leave, or a direction like [1, 0]."
+                "exits is missing: give the areas or lines where people leave, or a direction like [1, 0]."
             )
         if self.inflow is not None and self.entrance is None and self.start is None:
             raise InputError("entrance is missing: give the area in which the inflow appears.")

@@ -1,5 +1,6 @@
 """The pedestrian model."""
 
+import copy
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,11 @@ class Pedestrians(Parameters):
             return given
         self.require_people()
         return {**given, "rho": survey(self, domain.grid).start}
+
+    def unrevised(self) -> "Pedestrians":
+        earlier = copy.copy(self)
+        earlier._set("revision", 0)
+        return earlier
 
     def conserves(self) -> Collection[str]:
         return {"mass"}

@@ -25,6 +25,8 @@ class Parameters(Model):
     grouped = True
     takes_varying_limit = False
     takes_force = False
+    #: Revision 0 has exits of unlimited capacity, peaks of single cells and no history of the counts.
+    revision = 1
     units: ClassVar[Mapping[str, str]] = {
         "length": "m",
         "time": "s",

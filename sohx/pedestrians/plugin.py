@@ -20,10 +20,11 @@ from sohx.keys.kinds import Schema, either
 from sohx.keys.schema import table_schema
 from sohx.pedestrians.floorplan import FloorPlan
 from sohx.pedestrians.floorplan.gridding import PlanGrid
+from sohx.pedestrians.floorplan.messages import place
 from sohx.pedestrians.floorplan.options import PlanOptions
 from sohx.pedestrians.floorplan.shapes import read_line
 from sohx.pedestrians.floorplan.wkt import looks_like_wkt
-from sohx.pedestrians.group import AREA, AREAS, NAME, Group
+from sohx.pedestrians.group import AREA, EXITS, NAME, Group
 from sohx.pedestrians.model import Pedestrians
 from sohx.pedestrians.recording import Moment, ReadingOptions
 from sohx.pedestrians.site import survey
@@ -77,7 +78,7 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
         return model, scope.grid, initial
 
     def argument(self, scope: Scope, where: str, key: Key, value: Any) -> Any:
-        if key.kind not in (AREA, AREAS):
+        if key.kind not in (AREA, EXITS):
             return value
         areas = [_area(place, item, scope.grid) for place, item in one_or_many(where, value)]
         return areas if isinstance(value, list | tuple) else areas[0]
@@ -95,9 +96,14 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
         return [grid.plan.legend] if isinstance(grid, PlanGrid) and grid.plan.legend else []
 
     def measures(self) -> Mapping[str, Callable[..., Any]]:
-        from sohx.pedestrians.measures import evacuation_time, flow, mean_flow
+        from sohx.pedestrians.measures import evacuation_time, exit_flow, flow, mean_flow
 
-        return {"evacuation_time": evacuation_time, "flow": flow, "mean_flow": mean_flow}
+        return {
+            "evacuation_time": evacuation_time,
+            "flow": flow,
+            "mean_flow": mean_flow,
+            "exit_flow": exit_flow,
+        }
 
     def data_readers(self) -> Mapping[str, Callable[..., Any]]:
         from sohx.pedestrians.fitting import READERS
@@ -127,6 +133,16 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
         lines["people"] = f"{inside:,.1f} inside and {exited:,.1f} out at the end"
         if exited and inside <= 0.5 and (emptied := float(dataset.sohx.evacuation_time())) > 0:
             lines["evacuation"] = f"{emptied:.1f} s"
+        if "exit_count" in dataset:
+            from sohx.pedestrians.measures import exit_flow
+
+            for index, flow in enumerate(exit_flow(dataset).values):
+                x, y, width, count = (
+                    float(last[f"exit_{name}"][index]) for name in ("x", "y", "width", "count")
+                )
+                lines[f"exit {index}"] = (
+                    f"{width:.2f} m wide at {place(x, y)}: {count:,.1f} people, {flow:.2f} per s"
+                )
         return lines
 
 

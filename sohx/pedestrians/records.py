@@ -1,6 +1,7 @@
 """What is noted at every step: who crosses the lines and the sides, and the worst that each cell has seen."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -40,6 +41,17 @@ class Records:
             for _ in state.groups * self.counts_people
         ]
         self._count: Program | None = None
+        self._shape = len(tallies), len(state.groups)
+        if site.model.revision and self.counts_people:
+            self._sums = domain.backend.totals(**{f"net{k}_{g}": "sum" for k, g in np.ndindex(self._shape)})
+            launches = [
+                domain.launch(
+                    partial(self._sum_up, k, self._face_weights(tally, widths)), domain.region(0, 1)
+                )
+                for k, tally in enumerate(tallies)
+            ]
+            combined = [domain.combine(self._sums[f"net{k}_{g}"]) for k, g in np.ndindex(self._shape)]
+            self._sum = domain.backend.program([launches, combined])
 
     def advance(self, time: float, dt: float) -> None:
         """Note the step that ended at `time`."""
@@ -51,7 +63,7 @@ class Records:
                 self._count = self.domain.backend.program(launch)
             self._count()
 
-    def peak_density(self) -> np.ndarray:
+    def densest(self) -> np.ndarray:
         return self.domain.backend.read(self._peak).copy()
 
     def time_to_clear(self) -> np.ndarray:
@@ -62,8 +74,16 @@ class Records:
         counts = (self._weights[:, None] * self._at_faces()).sum(axis=-1)
         return counts[:-1], counts[-1]
 
+    def quick_counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """As `counts`, but summed where the fields are, so that none is downloaded."""
+        counts = np.zeros(self._shape)
+        if self.counts_people:
+            self._sum()
+            counts = np.reshape(list(self._sums.read().values()), self._shape)
+        return counts[:-1], counts[-1]
+
     def checkpoint(self) -> dict[str, np.ndarray]:
-        saved = {"peak_density": self.peak_density(), "time_to_clear": self.time_to_clear()}
+        saved = {"peak_density": self.densest(), "time_to_clear": self.time_to_clear()}
         return saved | {"passed": self._at_faces().ravel()} if self.counts_people else saved
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
@@ -81,6 +101,22 @@ class Records:
             for end, sign, kind in zip((0, -1), (-1, 1), kinds, strict=True):
                 np.moveaxis(signs[axis], 1 - axis, 0)[end] = sign * (kind in ("open", "outflow"))
         return signs
+
+    def _face_weights(self, signs: Sequence[np.ndarray], widths: Sequence[float]) -> list[Field]:
+        """By axis, the signed widths of the faces that this rank counts."""
+        domain, region = self.domain, self.domain.region(0, 1)
+        fields = [domain.field() for _ in domain.axes]
+        for axis, field in enumerate(fields):
+            stop = domain.rows.stop + (axis == 1 and domain.rows.stop == domain.grid.ny)
+            own, weights = signs[axis][domain.rows.start : stop], np.zeros(region.shape)
+            weights[: own.shape[0], : own.shape[1]] = own * widths[axis]
+            domain.backend.write(field, weights, region)
+        return fields
+
+    def _sum_up(self, tally: int, weights: list[Field], cell: Cell) -> None:
+        for group, sums in enumerate(self._passed):
+            net = sum(cell[passed] * cell[weight] for passed, weight in zip(sums, weights, strict=True))
+            cell.reduce(self._sums[f"net{tally}_{group}"], net)
 
     def _own_faces(self) -> Iterator[tuple[int, Field, tuple[np.ndarray, np.ndarray], np.ndarray]]:
         """The counted faces that this rank holds, with their places among all counted faces."""

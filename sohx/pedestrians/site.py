@@ -7,6 +7,7 @@ import shapely
 from shapely import Geometry
 
 from sohx.errors import InputError, warn
+from sohx.pedestrians.doors import Door, doors_of, footprint
 from sohx.pedestrians.floorplan.gridding import PlanGrid, floor_of, walls_of
 from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place, place_of
 from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, jutting_corners
@@ -19,6 +20,7 @@ from sohx.space.grid import Grid
 _LEAST_USABLE = 0.1  # of a cell beside a wall, so that a narrow passage is slow but never shut
 _THIN_WALL = 0.7  # m
 _SHARP_BERTH = 0.6  # how much farther people keep from the end of the thinnest wall than from its side
+_SAME_DOOR = 0.25  # m: less than anybody could pass between two openings
 _NOISE_PATCH = 0.4  # m: a person's width, and the same on every grid
 
 
@@ -39,6 +41,8 @@ class Site:
         self.floor, self.cells = floor_of(grid)
         self.routes = Routes(self.cells)
         self.areas = self.cells.volume * (grid.dx * grid.dy)
+        self.doors: list[Door] = []  # of all groups, each once
+        self.door_numbers: list[np.ndarray | None] = []  # by group: each cell's door, or −1
         self.exits = [self._exits(group) for group in model.groups]
         ways = [self._way(group, exits) for group, exits in zip(model.groups, self.exits, strict=True)]
         self.headings, self._stranded = (np.stack(arrays) for arrays in zip(*ways, strict=True))
@@ -78,11 +82,25 @@ class Site:
         # 0 at a square corner, with three quarters of the floor round it, and 1 at the end of a line.
         sharpness = 4 * shapely.contains_xy(self.floor, x, y).mean(axis=1) - 3
         ends, radii = shapely.points(corners[sharpness > 0]), 1 + _SHARP_BERTH * sharpness[sharpness > 0]
-        walls = shapely.get_parts(walls_of(self.floor, self.grid))
+        walls = walls_of(self.floor, self.grid)
+        if self.doors:  # nobody shies from the wall that a door is in
+            walls = walls.difference(
+                shapely.union_all([door.area for door in self.doors]).buffer(100 * PRECISION)
+            )
+        walls = shapely.get_parts(walls)
         layer = shapely.buffer(
             [*walls, *ends], wall_distance * np.append(np.ones(len(walls)), radii), quad_segs=4
         )
         return np.maximum(self.cells.cover(self.floor.difference(shapely.union_all(layer))), _LEAST_USABLE)
+
+    def capacities(self, speed: float, urgency: float) -> list[float]:
+        """The people per second that each door passes, on its width less what they keep from its posts."""
+        walking, walls, found = self.model.walking, walls_of(self.floor, self.grid), []
+        for door in self.doors:
+            ends = shapely.points(shapely.get_coordinates(door.opening)[[0, -1]])
+            shunned = shapely.dwithin(walls, ends, _SAME_DOOR).sum() * walking.wall_distance / urgency
+            found.append(max(door.width - shunned, _LEAST_USABLE * door.width))
+        return [width * walking.door_capacity(speed, urgency) for width in found]
 
     def _cover(self, key: str, area: Geometry) -> np.ndarray:
         cover = self.cells.cover(area)
@@ -103,9 +121,36 @@ class Site:
         return cover
 
     def _exits(self, group: Group) -> np.ndarray | None:
-        covers = [self._cover(f"groups.{group.name}.exits.{i}", area) for i, area in enumerate(group.exits)]
+        areas = [footprint(drawn) for drawn in group.exits]
+        covers = [self._cover(f"groups.{group.name}.exits.{i}", area) for i, area in enumerate(areas)]
+        numbers = None
+        if covers and self.model.revision:
+            origins = [
+                self.floor if group.start is None and (group.has_start or not group.inflow) else group.start
+            ]
+            origin = shapely.union_all([*origins, group.entrance])
+            doors = doors_of(group.exits, self.floor, origin, max(self.grid.dx, self.grid.dy))
+            covers = [self.cells.cover(area) for area in dict.fromkeys(door.area for door in doors)]
+            numbers = self._number_doors(doors, np.any(covers, axis=0))
+        self.door_numbers.append(numbers)
         # An exit that is thinner than a cell still takes everybody.
-        return np.minimum(sum(cover / cover.max() for cover in covers), 1) if covers else None
+        return np.minimum(sum(cover / (cover.max() or 1) for cover in covers), 1) if covers else None
+
+    def _number_doors(self, doors: list[Door], covered: np.ndarray) -> np.ndarray:
+        """Give each covered cell to the nearest opening of its exit. Groups share the doors that coincide."""
+        points = shapely.points(*self.cells.layout.centre(*np.argwhere(covered).T))
+        distances, numbers = [], []
+        for door in doors:
+            same = [
+                shapely.hausdorff_distance(door.opening, known.opening) < _SAME_DOOR for known in self.doors
+            ]
+            numbers.append(same.index(True) if any(same) else len(self.doors))
+            self.doors += [] if any(same) else [door]
+            elsewhere = ~shapely.dwithin(door.area, points, max(self.grid.dx, self.grid.dy))
+            distances.append(np.where(elsewhere, np.inf, shapely.distance(door.opening, points)))
+        found = np.full(covered.shape, -1)
+        found[covered] = np.array(numbers)[np.argmin(distances, axis=0)]
+        return found
 
     def _way(self, group: Group, exits: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         if exits is None:

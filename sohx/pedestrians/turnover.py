@@ -1,8 +1,9 @@
 """People who leave through exits, and those who come in or wait to."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,19 +30,39 @@ class Turnover:
         self._cell_area = domain.grid.dx * domain.grid.dy
         self._dt, self._queues = Parameter(), [Parameter() for _ in range(count)]
         names = [f"{kind}{group}" for kind in ("left", "room") for group in range(count)]
+        self._doors: list[list[int]] = [
+            [] if cells is None else np.unique(cells[cells >= 0]).tolist() for cells in site.door_numbers
+        ]
+        self._uses = [(door, group) for group, doors in enumerate(self._doors) for door in doors]
+        self._capacities = [
+            site.capacities(*own) for own in zip(steering.speeds, steering.urgencies, strict=True)
+        ]
+        self.through_doors = np.zeros(len(site.doors))
+        names += [f"ready{door}_{group}" for door, group in self._uses]
         self._totals = domain.backend.totals(**dict.fromkeys(names, "sum"))
         steps: list[Operations] = []
+        calls: list[Operations] = []  # every group is counted at a door before any leaves by it
         for group, (exits, entrance) in enumerate(zip(site.exits, site.entrances, strict=True)):
             if exits is not None:
                 depth = exit_depth(np.maximum(exits[domain.rows], 1 / _NEVER), min(domain.spacing))
-                steps.append(domain.launch(partial(self._leave, group, domain.constant(depth))))
+                numbers = site.door_numbers[group]
+                place = (
+                    domain.constant(depth),
+                    None if numbers is None else domain.constant(numbers[domain.rows]),
+                )
+                if numbers is not None:
+                    calls.append(domain.launch(partial(self._count_ready, group, *place)))
+                    calls += [
+                        domain.combine(self._totals[f"ready{door}_{group}"]) for door in self._doors[group]
+                    ]
+                steps.append(domain.launch(partial(self._leave, group, *place)))
                 steps.append(domain.combine(self._totals[f"left{group}"]))
             if entrance is not None:
                 cover = domain.constant(entrance[domain.rows])
                 steps.append(domain.launch(partial(self._measure_room, group, cover)))
                 steps.append(domain.combine(self._totals[f"room{group}"]))
                 steps.append(domain.launch(partial(self._enter, group, cover)))
-        self._run = domain.backend.program([steps, state.fill()]) if steps else None
+        self._run = domain.backend.program([calls, steps, state.fill()]) if steps else None
 
     def waiting(self, time: float) -> np.ndarray:
         """How many have come by `time` and found no room yet."""
@@ -58,19 +79,52 @@ class Turnover:
         for queue, people in zip(self._queues, waiting, strict=True):
             queue.value = people / self._cell_area
         self._run()
-        left, room = np.reshape(list(self._totals.read().values()), (2, -1)) * self._cell_area
+        totals = self._totals.read()
+        left, room = np.reshape(list(totals.values())[: 2 * len(waiting)], (2, -1)) * self._cell_area
+        for door, group in self._uses:
+            share = self._admitted(np, door, totals.__getitem__, dt)
+            self.through_doors[door] += share * totals[f"ready{door}_{group}"] * self._cell_area
         self.exited += left
         self.entered += np.minimum(waiting, room)
 
     def checkpoint(self) -> dict[str, np.ndarray]:
-        return {"exited": self.exited.copy(), "entered": self.entered.copy()}
+        saved = {"exited": self.exited.copy(), "entered": self.entered.copy()}
+        return saved | {"through_doors": self.through_doors.copy()} if self._uses else saved
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self.exited, self.entered = np.array(saved["exited"]), np.array(saved["entered"])
+        if self._uses:
+            self.through_doors = np.array(saved["through_doors"])
 
-    def _leave(self, group: int, depth: Field, cell: Cell) -> None:
+    def _staying(self, group: int, depth: Field, cell: Cell) -> Value:
+        """The share of a cell's people who do not get out in this step, even at their free speed."""
+        return cell[depth] / (cell[depth] + cell[self._dt] * self._steering.speeds[group])
+
+    def _count_ready(self, group: int, depth: Field, numbers: Any, cell: Cell) -> None:
+        rho = cell[self.state.groups[group][0]]
+        ready = rho * (1 - self._staying(group, depth, cell)) * self.domain.open_volume(cell)
+        for door in self._doors[group]:
+            cell.reduce(
+                self._totals[f"ready{door}_{group}"], cell.xp.where(cell[numbers] == door, ready, 0.0)
+            )
+
+    def _admitted(self, xp: Any, door: int, total: Callable[[str], Value], dt: Value) -> Value:
+        """The share of those who are ready at a door that its width lets through in dt."""
+        groups = [group for used, group in self._uses if used == door]
+        needed = sum(
+            total(f"ready{door}_{group}") * (self._cell_area / self._capacities[group][door])
+            for group in groups
+        )
+        return dt / xp.maximum(needed, dt)
+
+    def _leave(self, group: int, depth: Field, numbers: Any, cell: Cell) -> None:
         fields = self.state.groups[group]
-        kept = cell[depth] / (cell[depth] + cell[self._dt] * self._steering.speeds[group])
+        kept = self._staying(group, depth, cell)
+        for door in self._doors[group]:
+            share = self._admitted(
+                cell.xp, door, lambda name: cell[self._totals[name]] + 0 * cell[numbers], cell[self._dt]
+            )
+            kept = cell.xp.where(cell[numbers] == door, 1 - share * (1 - kept), kept)
         rho = cell[fields[0]]
         cell.reduce(self._totals[f"left{group}"], (rho - rho * kept) * self.domain.open_volume(cell))
         for field in fields:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sohx.keys import Declared, key
 from sohx.stencils.parts import Value, Vector, dot
 
@@ -13,6 +15,7 @@ _FEW = 0.2  # in a thinner crowd there is little need to step aside
 _NOTICED = 2e-4  # what is perceived of an oncoming lane about 1.5 m away
 
 _BRAKING = 0.4  # of the look-ahead. It keeps dense lanes straight; all of it would make them ripple.
+_IN_A_DOOR = 0.7  # of the anticipation: what this law reaches in doors of 0.8 to 5 m that are drawn as walls
 
 
 class Sight(NamedTuple):
@@ -55,6 +58,15 @@ class Walking(Declared):
         free = free_speed * (1 - self.caution * wary)
         ratio = xp.minimum(spare / (free * self.headway * (1 + self.berth * wary)), 1e3)
         return free * ratio / xp.sqrt(xp.sqrt(xp.sqrt(1 + ((ratio * ratio) ** 2) ** 2)))
+
+    def door_capacity(self, free_speed: float, urgency: float) -> float:
+        """The most people per second that a usable metre of a door passes.
+
+        A corridor carries max ρV(ρ). In a door people feel less than their density, so more pass.
+        """
+        crowding = np.linspace(0, self.jam_density, 2001)
+        corridor = urgency * float((crowding * self.speed(np, crowding, free_speed)).max())
+        return corridor / (1 - _IN_A_DOOR * self.anticipation * bool(self.look_ahead))
 
     def velocity(
         self, xp: Any, own: Sight, others: Sequence[Sight], unevenness: Vector, speed: float, urgency: float

@@ -83,7 +83,6 @@ class Simulation:
         self._domain = domain = Domain(
             self.grid, self.backend, self.ranks, self.dtype, whole_cells=whole_cells
         )
-        self._initial = initial if domain.follows_outlines else None  # for `use_whole_cells`
         self.rows = domain.rows
         self._state, start = self._initial_state(initial)
         frozen = Frozen(domain)
@@ -110,6 +109,7 @@ class Simulation:
         self._settings["model"] |= limits.recorded(model, self._state)
         if maps := self._binding.sampled_maps.fingerprints:
             self._settings["model"]["fields"] = maps
+        self._initial = initial if settings.is_revised(self._settings) else None  # for `use_whole_cells`
 
     def _initial_state(self, initial: Any) -> tuple[State, str]:
         model, domain = self.model, self._domain
@@ -129,8 +129,9 @@ class Simulation:
         return state, domain.fingerprint(*values)
 
     def use_whole_cells(self) -> None:
-        """Start again with obstacles on whole cells, as stores without the setting `cut_cells` have them."""
-        if self._domain.follows_outlines:
+        """Start again as stores without the settings `cut_cells` and `revision` were begun."""
+        if settings.is_revised(self._settings):
+            self.model = self.model.unrevised()
             self._set_up(self._initial, whole_cells=True)
 
     def __repr__(self) -> str:

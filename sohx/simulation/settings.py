@@ -20,6 +20,11 @@ def has_cut_cells(settings: Mapping[str, Any]) -> bool:
     return _MARK in settings.get("grid", {})
 
 
+def is_revised(settings: Mapping[str, Any]) -> bool:
+    """Whether a run has cut cells or a revised model, which the stores of release 0.1.0 have not."""
+    return has_cut_cells(settings) or "revision" in settings.get("model", {})
+
+
 def grid_settings(domain: Domain, state: State, timed: Mapping[str, str]) -> dict[str, Any]:
     """`timed` has the fingerprints of the inflows that depend on time, by side."""
     grid = domain.grid

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -15,7 +15,7 @@ from sohx.machine.ranks import Ranks
 from sohx.store.arrays import Array
 from sohx.store.metadata import FORMAT
 from sohx.store.options import RunOptions
-from sohx.variables import Variable
+from sohx.variables import RAGGED, Variable
 from sohx.version import __version__
 
 CHUNK_BYTES = 4 * 2**20
@@ -69,6 +69,16 @@ class Contents:
     def frame_bytes(self) -> int:
         sizes = (math.prod(self.shape(name)) * self.dtype(name).itemsize for name in self.changing)
         return 8 + sum(sizes)
+
+    def without(self, dims: Collection[str]) -> "Contents":
+        """The same but for some dimensions and the variables along them."""
+        variables = {name: v for name, v in self.variables.items() if set(dims).isdisjoint(v.dims)}
+        coordinates = {name: found for name, found in self.coordinates.items() if name not in dims}
+        return replace(self, variables=variables, coordinates=coordinates)
+
+    def ragged(self) -> set[str]:
+        """The dimensions in whose length the members of a sweep may differ."""
+        return {name for name, (_, attrs) in self.coordinates.items() if RAGGED.items() <= attrs.items()}
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.coordinates[dim][0]) for dim in self.variables[name].dims)

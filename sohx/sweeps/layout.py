@@ -101,7 +101,13 @@ class Layout:
 
 
 def _common_contents(members: Members, samples: dict[Index, Sample]) -> Contents:
-    (first, reference), *others = ((index, sample.contents) for index, sample in samples.items())
+    each = [sample.contents for sample in samples.values()]
+    uneven = [
+        dim
+        for dim in set().union(*(one.ragged() for one in each))
+        if len({len(one.coordinates[dim][0]) if dim in one.coordinates else 0 for one in each}) > 1
+    ]
+    (first, reference), *others = zip(samples, (one.without(uneven) for one in each), strict=True)
     variables = dict(reference.variables)
     for index, contents in others:
         if what := mismatch(reference, contents):

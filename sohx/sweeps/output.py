@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from sohx.errors import InputError
-from sohx.simulation.settings import has_cut_cells
+from sohx.simulation.settings import is_revised
 from sohx.store import damage, metadata
 from sohx.store.arrays import Array
 from sohx.store.base import PRIVATE, Location
@@ -119,9 +119,9 @@ def check_same_members(location: Location, documents: metadata.Documents, layout
 
 
 def began_on_whole_cells(location: Location) -> bool:
-    """Whether no obstacle cut a cell in the members that a sweep's store has sampled."""
+    """Whether there is no cut cell or revised model in the members that a sweep's store has sampled."""
     with suppress(InputError):  # `check_same_members` reports it
-        return not any(map(has_cut_cells, _stored_samples(location).values()))
+        return not any(map(is_revised, _stored_samples(location).values()))
     return False
 
 

@@ -182,6 +182,7 @@ def run_member(plan: bytes, target: Target, index: Index) -> str:
 
 def _run(plan: Plan, target: Target, index: Index) -> None:
     simulation, contents = plan.build(index)
+    contents = contents.without(contents.ragged() - target.contents.ragged())
     if what := mismatch(target.contents, contents):
         raise InputError(f"this member differs from the others in {what}, so it cannot share their dataset")
     writer = _MemberWriter(simulation, contents, target, index)

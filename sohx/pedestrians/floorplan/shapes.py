@@ -69,6 +69,18 @@ def read_area(name: str, value: Any) -> Geometry:
     return shapely.union_all(mend(name, parts))
 
 
+def read_exit(name: str, value: Any) -> Geometry:
+    """Polygons and lines, joined into one shape."""
+    parts = read_parts(name, value)
+    for part in parts:
+        if part.length < PRECISION:
+            raise InputError(
+                f"{name} must be an area or a line, but it holds a point at {place_of(part)}. "
+                "Draw it as a POLYGON or a LINESTRING."
+            )
+    return shapely.union_all([*mend(name, parts_of(parts, 2)), *parts_of(parts, 1)])
+
+
 def read_line(name: str, value: Any) -> Geometry:
     """One line with some length."""
     parts = read_parts(name, value)
