@@ -64,7 +64,7 @@ class PedestrianBinding(Binding):
         self._turnover = Turnover(site, state, self._steering)
         self._records = Records(site, state)
         self.tracks_flux = self._records.counts_people
-        self.least_speed = max(self._steering.speeds)
+        self.least_speed = max(walker.speed for walker in self._steering.walkers)
         if model.revision:
             self._at_first, self._peak = self._inside(), MeasuredPeak(state)
             self._history = History(self._counts(), falling=len(model.groups))

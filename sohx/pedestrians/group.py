@@ -1,8 +1,10 @@
 """People who start together and share a goal."""
 
 import math
+from bisect import bisect_left
 from dataclasses import KW_ONLY, dataclass
-from itertools import pairwise
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -109,8 +111,17 @@ class Group(Declared):
 
     def arrivals(self, until: float) -> float:
         """How many people the inflow has brought by a time, which may be infinite."""
-        steps = pairwise([*(self.inflow or ()), (math.inf, 0.0)])
-        return sum(rate * max(min(until, end) - begin, 0.0) for (begin, rate), (end, _) in steps if rate)
+        begun = bisect_left(self.inflow or (), (until,))
+        if not begun:
+            return 0.0
+        begin, rate = self.inflow[begun - 1]
+        return self._arrived[begun - 1] + (rate and rate * (until - begin))
+
+    @cached_property
+    def _arrived(self) -> list[float]:
+        """How many have come when each step of the inflow begins."""
+        brought = (rate * (end - begin) for (begin, rate), (end, _) in pairwise(self.inflow))
+        return list(accumulate(brought, initial=0.0))
 
     def _require_one_reading(self) -> None:
         if self.people is not None and self.density is not None:

@@ -8,6 +8,7 @@ from typing import Any
 from sohx.models.binding import Binding
 from sohx.models.state import State
 from sohx.pedestrians.binding import PedestrianBinding
+from sohx.pedestrians.first_law import FirstWalking
 from sohx.pedestrians.parameters import Parameters
 from sohx.pedestrians.site import survey
 from sohx.space.domain import Domain
@@ -33,6 +34,7 @@ class Pedestrians(Parameters):
     def unrevised(self) -> "Pedestrians":
         earlier = copy.copy(self)
         earlier._set("revision", 0)
+        earlier._set("walking", FirstWalking(**self.walking.chosen()))
         return earlier
 
     def conserves(self) -> Collection[str]:

@@ -25,7 +25,7 @@ class Parameters(Model):
     grouped = True
     takes_varying_limit = False
     takes_force = False
-    #: Revision 0 has exits of unlimited capacity, peaks of single cells and no history of the counts.
+    #: Revision 0 has the first law, exits of any capacity, peaks of single cells and no history of counts.
     revision = 1
     units: ClassVar[Mapping[str, str]] = {
         "length": "m",
@@ -69,6 +69,8 @@ class Parameters(Model):
 
     def settings(self) -> dict[str, Any]:
         own = {name: _plain(value) for name, value in super().settings().items()}
+        if not self.revision:
+            del own["walking"]["merging"]
         return own | {"pressure": self.pressure}
 
 
@@ -90,7 +92,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Geometry):
         return as_text(value)
     if isinstance(value, Group | Walking):
-        value = vars(value)
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, tuple) else value

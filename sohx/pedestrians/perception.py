@@ -21,7 +21,12 @@ def perceived(
 
 
 def sight(crowding: Value, heading: Vector, cells: Cells) -> Sight:
-    return Sight(crowding, cells.open_grad(lambda axis: jump(crowding, axis)), heading)
+    return Sight(crowding, gradient(crowding, cells), heading)
+
+
+def gradient(field: Value, cells: Cells) -> Vector:
+    """∇f, which reaches through no wall."""
+    return cells.open_grad(lambda axis: jump(field, axis))
 
 
 def unevenness(rho: Value, cells: Cells) -> Vector:

@@ -8,18 +8,15 @@ from shapely import Geometry
 
 from sohx.errors import InputError, warn
 from sohx.pedestrians.doors import Door, doors_of, footprint
-from sohx.pedestrians.floorplan.gridding import PlanGrid, floor_of, walls_of
+from sohx.pedestrians.floorplan.gridding import PlanGrid, floor_of
 from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place, place_of
-from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, jutting_corners
+from sohx.pedestrians.floorplan.necks import NARROWEST_GAP
 from sohx.pedestrians.floorplan.routes import Routes
 from sohx.pedestrians.floorplan.shapes import PRECISION, parts_of
 from sohx.pedestrians.group import Group
 from sohx.pedestrians.parameters import Parameters
 from sohx.space.grid import Grid
 
-_LEAST_USABLE = 0.1  # of a cell beside a wall, so that a narrow passage is slow but never shut
-_THIN_WALL = 0.7  # m
-_SHARP_BERTH = 0.6  # how much farther people keep from the end of the thinnest wall than from its side
 _SAME_DOOR = 0.25  # m: less than anybody could pass between two openings
 _NOISE_PATCH = 0.4  # m: a person's width, and the same on every grid
 
@@ -73,34 +70,6 @@ class Site:
             f"groups.{self.model.groups[index].name}: people at {place(*self.cells.layout.centre(*middle))} "
             f"have no way out. {reason}. Open a door, add an exit, move the start, or set reachable_only."
         )
-
-    def usable(self, wall_distance: float) -> np.ndarray:
-        """The share of each cell that lies at least this far from walls, and farther from their free ends."""
-        corners = jutting_corners(self.floor)
-        turns = np.linspace(0, 2 * np.pi, 128, endpoint=False) + 0.01
-        x, y = (corners[:, [k]] + 0.5 * _THIN_WALL * wave(turns) for k, wave in enumerate((np.cos, np.sin)))
-        # 0 at a square corner, with three quarters of the floor round it, and 1 at the end of a line.
-        sharpness = 4 * shapely.contains_xy(self.floor, x, y).mean(axis=1) - 3
-        ends, radii = shapely.points(corners[sharpness > 0]), 1 + _SHARP_BERTH * sharpness[sharpness > 0]
-        walls = walls_of(self.floor, self.grid)
-        if self.doors:  # nobody shies from the wall that a door is in
-            walls = walls.difference(
-                shapely.union_all([door.area for door in self.doors]).buffer(100 * PRECISION)
-            )
-        walls = shapely.get_parts(walls)
-        layer = shapely.buffer(
-            [*walls, *ends], wall_distance * np.append(np.ones(len(walls)), radii), quad_segs=4
-        )
-        return np.maximum(self.cells.cover(self.floor.difference(shapely.union_all(layer))), _LEAST_USABLE)
-
-    def capacities(self, speed: float, urgency: float) -> list[float]:
-        """The people per second that each door passes, on its width less what they keep from its posts."""
-        walking, walls, found = self.model.walking, walls_of(self.floor, self.grid), []
-        for door in self.doors:
-            ends = shapely.points(shapely.get_coordinates(door.opening)[[0, -1]])
-            shunned = shapely.dwithin(walls, ends, _SAME_DOOR).sum() * walking.wall_distance / urgency
-            found.append(max(door.width - shunned, _LEAST_USABLE * door.width))
-        return [width * walking.door_capacity(speed, urgency) for width in found]
 
     def _cover(self, key: str, area: Geometry) -> np.ndarray:
         cover = self.cells.cover(area)

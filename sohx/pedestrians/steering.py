@@ -7,17 +7,18 @@ from functools import partial
 import numpy as np
 
 from sohx.models.state import State
-from sohx.pedestrians.perception import perceived, sight, unevenness
+from sohx.pedestrians.floorplan.streams import stream
+from sohx.pedestrians.perception import gradient, perceived, sight, unevenness
+from sohx.pedestrians.room import Room
 from sohx.pedestrians.site import Site
+from sohx.pedestrians.walking import Place, Walker
 from sohx.space.slab import NEIGHBOURS
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
 from sohx.stencils.parts import ByGroup, Vector, leaves
-from sohx.stencils.storage import Parameter
+from sohx.stencils.storage import Field, Parameter
 
 _SETTLING = 8  # perception times that pass before the run, so that people have seen where they stand
-# People who have left are still seen in the exit, or one drawn right behind a door would speed it up.
-_LINGERING = 0.7
 _MEMORY = 5.0  # s over which jams are averaged, or the whole crowd would swing from door to door
 _SLOWEST = 0.1  # of the free speed: how a jam counts when a way is chosen
 
@@ -29,28 +30,60 @@ class Steering:
         self.site, self.state, self.domain = site, state, state.domain
         domain, model = self.domain, site.model
         self.walking = model.walking
-        self.speeds = [group.speed or model.speed for group in model.groups]
-        self.urgencies = [group.urgency or model.urgency for group in model.groups]
-        self.desired = [(domain.field(), domain.field()) for _ in model.groups]
-        usable = {
-            urgency: site.usable(self.walking.wall_distance / urgency) for urgency in set(self.urgencies)
-        }
-        self._usable = [
-            domain.constant((usable[urgency] * (1 if exits is None else 1 - _LINGERING * exits))[domain.rows])
-            for urgency, exits in zip(self.urgencies, site.exits, strict=True)
+        self.walkers = [
+            Walker(group.speed or model.speed, group.urgency or model.urgency, model.pressure.limit)
+            for group in model.groups
         ]
-        self._headings = [[domain.constant(part[domain.rows]) for part in both] for both in site.headings]
+        self.desired = [(domain.field(), domain.field()) for _ in model.groups]
+        self._headings = [[self._field(part) for part in both] for both in site.headings]
+        self._lay_out(Room(site))
         self._crowding = [domain.constant(rho) for rho in state.read(0)]
         self._next = [domain.field() for _ in model.groups]
         self._rerouted, self._slowness = -math.inf, np.ones(domain.points.shape)
         self._share = Parameter()
         program = domain.backend.program
         self._fill = program(domain.fill(dict.fromkeys(self._crowding, domain.edges())))
+        if self._clearance is not None:
+            program(domain.fill({self._clearance: domain.edges()}))()
         self._sweep = program(domain.steps(self._perceive))
         edges = {field: domain.edges(axis) for both in self.desired for axis, field in enumerate(both)}
         wishes = [domain.steps(partial(self._wish, group)) for group in range(len(model.groups))]
         self._steer = program([wishes, domain.fill(edges)])
         self.perceive(_SETTLING * self.walking.perception_time)
+
+    def _lay_out(self, room: Room) -> None:
+        """Make the fields that depend on the floor alone, and find what each group's doors pass."""
+        site, walking, revised = self.site, self.walking, self.site.model.revision
+        self._usable: list[Field] = []
+        self._streams: list[tuple[Vector | None, Field | None]] = []
+        self.capacities: list[dict[int, float]] = []
+        self._most_usable, known = 1.0, {}
+        for walker, exits, doors in zip(self.walkers, site.exits, site.door_numbers, strict=True):
+            kept_off = walking.wall_distance / walker.urgency
+            usable = room.usable(kept_off, exits)
+            self._usable.append(self._field(usable))
+            self._most_usable = max(self._most_usable, usable.max())
+            if exits is None or doors is None:
+                self._streams.append((None, None))
+                self.capacities.append({})
+                continue
+            if exits.tobytes() not in known:
+                known[exits.tobytes()] = stream(site.routes, exits, walking.look_ahead)
+            heading, narrowing = known[exits.tobytes()]
+            funnelled, widths = 1 - narrowing**-2.0, room.door_widths(kept_off)
+            crowd = None if site.model.reroute else Vector(*map(self._field, heading))
+            self._streams.append((crowd, self._field(funnelled)))
+            self.capacities.append(
+                {
+                    door: widths[door] * walking.door_capacity(walker, np.median(funnelled[doors == door]))
+                    for door in np.unique(doors[doors >= 0]).tolist()
+                }
+            )
+        self._single_file = self._field(room.single_file) if room.single_file.any() else None
+        self._clearance = self._field(site.routes.from_walls()) if revised and len(self.walkers) > 1 else None
+
+    def _field(self, whole: np.ndarray) -> Field:
+        return self.domain.constant(whole[self.domain.rows])
 
     def steer(self, time: float) -> None:
         model = self.site.model
@@ -60,7 +93,8 @@ class Steering:
 
     def perceive(self, dt: float) -> None:
         """Let dt pass, in as many explicit sweeps as keep c positive."""
-        stiffness = 1 + sum(2 * (self.walking.perception_length / h) ** 2 for h in self.domain.spacing)
+        blurring = sum(2 * (self.walking.perception_length / h) ** 2 for h in self.domain.spacing)
+        stiffness = self._most_usable + blurring
         sweeps = math.ceil(dt / self.walking.perception_time * stiffness / 0.9)
         self._share.value = dt / self.walking.perception_time / sweeps
         for _ in range(sweeps):
@@ -84,8 +118,8 @@ class Steering:
 
     def _reroute(self, time: float) -> None:
         crowding = sum(self.domain.backend.read(field).astype(float) for field in self._crowding)
-        free = self.site.model.speed
-        speed = self.walking.speed(np, crowding / self.site.model.urgency, free)
+        model, free = self.site.model, self.site.model.speed
+        speed = self.walking.pace(np, crowding, Walker(free, model.urgency, model.pressure.limit))
         fresh = -math.expm1(-self.site.model.reroute_every / _MEMORY)
         self._slowness += fresh * (free / np.maximum(speed, _SLOWEST * free) - self._slowness)
         self._rerouted = time
@@ -112,7 +146,10 @@ class Steering:
             for crowding, heading in zip(self._crowding, self._headings, strict=True)
         ]
         own, rho = sights.pop(group), read(cell, self.state.fields().rho[group])
-        wish = self.walking.velocity(
-            xp, own, sights, unevenness(rho, cells), self.speeds[group], self.urgencies[group]
-        )
+        crowd, funnelled = self._streams[group]
+        fields = {"stream": crowd, "funnelled": funnelled, "single_file": self._single_file}
+        place = Place(**{name: read(cell, field) for name, field in fields.items() if field is not None})
+        if self._clearance is not None:
+            place = place._replace(from_wall=gradient(read(cell, self._clearance), cells))
+        wish = self.walking.velocity(xp, own, sights, unevenness(rho, cells), self.walkers[group], place)
         cell.evaluator.write(dict(zip(self.desired[group], leaves(wish), strict=True)))

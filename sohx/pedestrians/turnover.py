@@ -34,9 +34,7 @@ class Turnover:
             [] if cells is None else np.unique(cells[cells >= 0]).tolist() for cells in site.door_numbers
         ]
         self._uses = [(door, group) for group, doors in enumerate(self._doors) for door in doors]
-        self._capacities = [
-            site.capacities(*own) for own in zip(steering.speeds, steering.urgencies, strict=True)
-        ]
+        self._capacities = steering.capacities
         self.through_doors = np.zeros(len(site.doors))
         names += [f"ready{door}_{group}" for door, group in self._uses]
         self._totals = domain.backend.totals(**dict.fromkeys(names, "sum"))
@@ -98,7 +96,7 @@ class Turnover:
 
     def _staying(self, group: int, depth: Field, cell: Cell) -> Value:
         """The share of a cell's people who do not get out in this step, even at their free speed."""
-        return cell[depth] / (cell[depth] + cell[self._dt] * self._steering.speeds[group])
+        return cell[depth] / (cell[depth] + cell[self._dt] * self._steering.walkers[group].speed)
 
     def _count_ready(self, group: int, depth: Field, numbers: Any, cell: Cell) -> None:
         rho = cell[self.state.groups[group][0]]
@@ -131,7 +129,7 @@ class Turnover:
             cell[field] = cell[field] * kept
 
     def _room(self, group: int, cover: Field, cell: Cell) -> Value:
-        jam = self._model.walking.jam_density * self._steering.urgencies[group]
+        jam = self._model.walking.jam_density * self._steering.walkers[group].urgency
         full = _ADMITTED * min(jam, self._model.pressure.limit)
         total = sum(cell[fields[0]] for fields in self.state.groups)
         return cell[cover] * cell.xp.maximum(full - total, 0.0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,8 +14,7 @@ TRACE = 1e-2  # counts as nobody, which keeps ratios of densities finite in empt
 _FEW = 0.2  # in a thinner crowd there is little need to step aside
 _NOTICED = 2e-4  # what is perceived of an oncoming lane about 1.5 m away
 
-_BRAKING = 0.4  # of the look-ahead. It keeps dense lanes straight; all of it would make them ripple.
-_IN_A_DOOR = 0.7  # of the anticipation: what this law reaches in doors of 0.8 to 5 m that are drawn as walls
+_SHUFFLE = 0.065  # m/s: the median speed of the densest single files in RiMEA's test 16
 
 
 class Sight(NamedTuple):
@@ -26,79 +25,132 @@ class Sight(NamedTuple):
     heading: Vector
 
 
+class Walker(NamedTuple):
+    """A group's free speed and urgency, and the density at which its bodies touch."""
+
+    speed: float
+    urgency: float
+    limit: float
+
+
+class Place(NamedTuple):
+    """What the floor means to a group in a cell. The defaults are those of a wide, straight corridor."""
+
+    stream: Vector | None = None  # the heading of a crowd, if it is not that of one person
+    funnelled: Value = 0.0  # 1 − 1/n², where the stream has narrowed n times
+    from_wall: Vector = Vector(0.0, 0.0)  # the direction away from the nearest wall
+    single_file: Value = 0.0  # 1 where nobody can pass
+
+
 @dataclass(frozen=True, kw_only=True)
 class Walking(Declared):
-    """How people walk. The defaults are fitted to experiments; docs/pedestrians.md explains each."""
+    """How people walk. docs/pedestrians.md explains each term, and says which defaults are fitted."""
 
-    jam_density: float = key(6.0, "Where walking stops", unit="1/m²", above=0)
-    headway: float = key(0.39, "Floor area needed for each m/s of speed", unit="m·s", above=0)
-    wall_distance: float = key(0.15, "Kept from walls", unit="m", at_least=0, at_most=1)
-    look_ahead: float = key(2.5, "How far ahead the crowd is judged", unit="m", at_least=0)
-    anticipation: float = key(0.4, "The most that this changes the density felt", at_least=0, at_most=0.9)
+    jam_density: float = key(4.9, "Where walking stops in an orderly queue", unit="1/m²", above=0)
+    headway: float = key(0.47, "Floor area needed for each m/s of speed", unit="m·s", above=0)
+    merging: float = key(0.3, "Share of the headway given up in a funnel", at_least=0, at_most=0.9)
+    look_ahead: float = key(0.55, "How far ahead the crowd is judged", unit="m", at_least=0)
+    anticipation: float = key(0.15, "The most that this changes the density felt", at_least=0, at_most=0.9)
     spreading: float = key(0.4, "Side-step for each unit of density gradient", unit="m⁴/s", at_least=0)
+    avoidance: float = key(0.4, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0)
+    keep_right: float = key(3.0, "Side-step amid oncoming people; negative keeps left", unit="m/s")
+    side_speed: float = key(1.0, "The fastest side-step", unit="m/s", above=0)
 
-    caution: float = key(0.2, "Share of the free speed lost when wary", at_least=0, at_most=0.9)
-    berth: float = key(0.12, "Share of headway added when wary", at_least=0)
-    lane_keeping: float = key(0.9, "Share of the spreading lost when wary", at_least=0, at_most=1)
-    avoidance: float = key(0.7, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0)
-    keep_right: float = key(0.35, "Side-step amid oncoming people; negative keeps left", unit="m/s")
+    lane_keeping: float = key(1.0, "Share of the spreading lost when wary", at_least=0, at_most=1)
     squeeze_speed: float = key(0.3, "At which opposed people trade places in a jam", unit="m/s", at_least=0)
-
-    sway: float = key(0.08, "Sideways diffusion, which limits how thin a lane gets", unit="m²/s", at_least=0)
-    side_speed: float = key(0.5, "The fastest side-step", unit="m/s", above=0)
     perception_length: float = key(0.2, "ℓ, which blurs the density felt", unit="m", at_least=0, at_most=2)
     perception_time: float = key(
         0.1, "T, by which the density felt lags", unit="s", at_least=0.01, at_most=10
     )
     relaxation_time: float = key(0.3, "τ, in which people reach the velocity they want", unit="s", above=0)
 
+    wall_distance: float = key(0.0, "Kept from walls", unit="m", at_least=0, at_most=1)
+    caution: float = key(0.0, "Share of the free speed lost when wary", at_least=0, at_most=0.9)
+    berth: float = key(0.0, "Share of headway added when wary", at_least=0)
+    sway: float = key(0.0, "Sideways diffusion, which limits how thin a lane gets", unit="m²/s", at_least=0)
+
+    def __new__(cls, **given: Any) -> Self:
+        walking = super().__new__(cls)
+        vars(walking)["_given"] = tuple(given)
+        return walking
+
+    def chosen(self) -> dict[str, float]:
+        """The values that were given, as against the defaults."""
+        return {name: getattr(self, name) for name in vars(self)["_given"]}
+
     def speed(self, xp: Any, crowding: Value, free_speed: Value, wary: Value = 0.0) -> Value:
-        """The free speed or the one that the spare area per person allows, with a rounded corner between."""
-        spare = xp.maximum(1 / xp.maximum(crowding, TRACE) - 1 / self.jam_density, 0.0)
-        free = free_speed * (1 - self.caution * wary)
-        ratio = xp.minimum(spare / (free * self.headway * (1 + self.berth * wary)), 1e3)
-        return free * ratio / xp.sqrt(xp.sqrt(xp.sqrt(1 + ((ratio * ratio) ** 2) ** 2)))
+        """The speed in a straight corridor."""
+        return self._speed(xp, crowding, free_speed, wary, 1 / self.jam_density, self.headway)
 
-    def door_capacity(self, free_speed: float, urgency: float) -> float:
-        """The most people per second that a usable metre of a door passes.
+    def pace(
+        self, xp: Any, crowding: Value, walker: Walker, wary: Value = 0.0, funnelled: Value = 0.0
+    ) -> Value:
+        """The speed of people who, in a funnel, give up their standing room and a part of their headway."""
+        standing = 1 / self.jam_density
+        standing = (standing - funnelled * max(standing - 1 / walker.limit, 0)) / walker.urgency
+        headway = self.headway * (1 - self.merging * funnelled)
+        return self._speed(xp, crowding, walker.speed, wary, standing, headway)
 
-        A corridor carries max ρV(ρ). In a door people feel less than their density, so more pass.
-        """
-        crowding = np.linspace(0, self.jam_density, 2001)
-        corridor = urgency * float((crowding * self.speed(np, crowding, free_speed)).max())
-        return corridor / (1 - _IN_A_DOOR * self.anticipation * bool(self.look_ahead))
+    def door_capacity(self, walker: Walker, funnelled: float) -> float:
+        """The most people per second that a metre of door passes: max ρV, with the free floor in sight."""
+        crowding = np.linspace(0, 1 / self.headway / walker.speed / (1 - self.merging) * 2, 2001)
+        most = float((crowding * self.pace(np, crowding, walker, funnelled=funnelled)).max())
+        return most / (1 - self.anticipation * bool(self.look_ahead))
 
     def velocity(
-        self, xp: Any, own: Sight, others: Sequence[Sight], unevenness: Vector, speed: float, urgency: float
+        self, xp: Any, own: Sight, others: Sequence[Sight], unevenness: Vector, walker: Walker, place: Place
     ) -> Vector:
         """The desired velocity of the group `own`, whose density has the relative gradient `unevenness`."""
-        ahead = Vector(*own.heading)
-        left = Vector(-ahead.y, ahead.x)
         everyone = [own, *others]
         crowding = sum(sight.crowding for sight in everyone)
+        ahead = self._heading(xp, own.heading, place, crowding, walker)
+        left = Vector(-ahead.y, ahead.x)
         rise_ahead, rise_left = (sum(dot(s.gradient, way) for s in everyone) for way in (ahead, left))
-        against = [(_opposition(xp, ahead, sight.heading), sight) for sight in others]
+        against = [(_opposition(xp, own.heading, sight.heading), sight) for sight in others]
         oncoming = sum(weight * sight.crowding for weight, sight in against)
         oncoming_left = sum(weight * dot(sight.gradient, left) for weight, sight in against)
         wary, share = oncoming / (oncoming + _NOTICED), oncoming / (crowding + TRACE)
 
-        # People close up when they see the crowd thin out ahead, as it does in a door. With others coming
-        # towards them, they also hold back when it thickens.
-        most, change = self.anticipation * crowding, self.look_ahead * rise_ahead
-        change = xp.where(change > 0, _BRAKING * wary * change, change)
-        expected = crowding + xp.clip(change, -most, most)
-        forward = self.speed(xp, expected / urgency, speed, wary)
-        # Opposed people trade places even in a jam. That moves no net mass, so it packs nobody tighter.
-        forward = xp.maximum(forward, min(self.squeeze_speed, speed) * share)
+        expected = self.expected(xp, crowding, self.look_ahead * rise_ahead, wary)
+        forward = self.pace(xp, expected, walker, wary, (1 - wary) * place.funnelled)
+        # Opposed people trade places even in a jam, and a file shuffles on unless it is denser ahead.
+        # Neither packs anybody tighter.
+        forward = xp.maximum(forward, min(self.squeeze_speed, walker.speed) * share)
+        shuffle = min(_SHUFFLE, walker.speed) * place.single_file
+        forward = xp.maximum(forward, xp.where(expected < crowding + TRACE, shuffle, 0.0 * crowding))
 
+        # Those on the wrong side of the passage give way, so that no lane is pinched against a wall.
+        wrong_side = -dot(place.from_wall, left)
         aside = (
             self.spreading * (1 - self.lane_keeping * wary) * rise_left
             + self.avoidance * (oncoming_left - share * rise_left) / (crowding + _FEW)
-            + self.keep_right * share
+            + (self.keep_right + abs(self.keep_right) * wrong_side) * share
             + self.sway * dot(unevenness, left)
         )
         aside = aside / xp.sqrt(1 + (aside / self.side_speed) ** 2)
         return ahead * forward - left * aside
+
+    def expected(self, xp: Any, crowding: Value, change: Value, wary: Value) -> Value:
+        """The density that sets the speed, if it will `change` by so much over the look-ahead."""
+        most = self.anticipation * crowding
+        return crowding + xp.clip(change, -most, most)
+
+    def _heading(self, xp: Any, shortest: Vector, place: Place, crowding: Value, walker: Walker) -> Vector:
+        """The shortest way for one person, turning into the stream as the crowd comes to hinder walking."""
+        if place.stream is None:
+            return shortest
+        hindered = xp.minimum(crowding * (1 / self.jam_density + self.headway * walker.speed), 1.0)
+        heading = shortest + hindered * (place.stream - shortest)
+        return heading * (1 / xp.sqrt(dot(heading, heading) + 1e-12))
+
+    def _speed(
+        self, xp: Any, crowding: Value, free_speed: Value, wary: Value, standing: Value, headway: Value
+    ) -> Value:
+        """The free speed or the one that the spare area per person allows, with a rounded corner between."""
+        spare = xp.maximum(1 / xp.maximum(crowding, TRACE) - standing, 0.0)
+        free = free_speed * (1 - self.caution * wary)
+        ratio = xp.minimum(spare / (free * headway * (1 + self.berth * wary)), 1e3)
+        return free * ratio / xp.sqrt(xp.sqrt(xp.sqrt(1 + ((ratio * ratio) ** 2) ** 2)))
 
 
 def _opposition(xp: Any, heading: Vector, other: Vector) -> Value:

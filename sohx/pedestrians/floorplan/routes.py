@@ -1,18 +1,23 @@
 """Which cells hang together, and the shortest ways through them."""
 
+import math
+
 import numpy as np
 
 from sohx.pedestrians.floorplan.cells import CutCells
 
 
 class Routes:
-    """The cells of a floor, linked through their open faces."""
+    """The cells of a floor, linked through their open faces.
+
+    `neighbours` and the open `widths` of the faces to them are (cells, 4): left, right, down and up.
+    """
 
     def __init__(self, cells: CutCells) -> None:
         self.shape, self.spacing = cells.layout.shape, cells.layout.spacing
-        self._open = cells.volume > 0
+        self._open, self.areas = cells.volume > 0, cells.volume * math.prod(self.spacing)
         index = np.arange(cells.volume.size, dtype=np.int32).reshape(self.shape)
-        neighbours, lengths = [], []
+        neighbours, lengths, widths = [], [], []
         for axis in (0, 1):
             faces = cells.passable(axis)
             for side, beyond in enumerate(cells.beside_faces(index, axis)):
@@ -20,16 +25,18 @@ class Routes:
                 own_faces = (slice(None), own) if axis == 0 else (own, slice(None))
                 share, other = faces[own_faces], beyond[own_faces]
                 neighbours.append(np.where((share > 0) & (other != index), other, -1))
+                widths.append(self.spacing[1 - axis] * share)
                 # A cell drains slowly through a face that is barely open, so that way counts as longer.
                 lengths.append(self.spacing[axis] * cells.volume / np.where(share > 0, share, 1))
-        self._neighbours = np.stack(neighbours, axis=-1).reshape(-1, 4)
+        self.neighbours = np.stack(neighbours, axis=-1).reshape(-1, 4)
+        self.widths = np.stack(widths, axis=-1).reshape(-1, 4)
         self._lengths = np.stack(lengths, axis=-1).reshape(-1, 4)
 
     def regions(self) -> np.ndarray:
         """For each cell, the lowest flat index among the cells it can reach, or −1 in a wall."""
         label = np.arange(self._open.size)
-        cell, side = np.nonzero(self._neighbours >= 0)
-        other = self._neighbours[cell, side]
+        cell, side = np.nonzero(self.neighbours >= 0)
+        other = self.neighbours[cell, side]
         while (apart := label[cell] != label[other]).any():
             cell, other = cell[apart], other[apart]
             np.minimum.at(label, label[cell], label[other])
@@ -47,9 +54,19 @@ class Routes:
         with np.errstate(divide="ignore"):
             distance = exit_depth(cover, min(self.spacing)).ravel()
         cost = np.ones(distance.size) if slowness is None else np.ascontiguousarray(slowness, float).ravel()
-        descent = march(distance, self._neighbours, self._lengths, cost)
+        descent = march(distance, self.neighbours, self._lengths, cost)
         direction = descent / np.maximum(np.hypot(*descent), 1e-300)
         return distance.reshape(self.shape), direction.reshape(2, *self.shape)
+
+    def from_walls(self) -> np.ndarray:
+        """The distance from the nearest wall to the middle of each cell's floor; 0 on a floor without walls."""
+        from sohx.pedestrians.floorplan.marching import march
+
+        whole = np.repeat(self.spacing[::-1], 2)
+        at_wall = (self.widths < 0.999 * whole).any(axis=1) & self._open.ravel()
+        distance = np.where(at_wall, 0.5 * self.areas.ravel() / max(self.spacing), np.inf)
+        march(distance, self.neighbours, np.tile(whole[::-1], (distance.size, 1)), np.ones(distance.size))
+        return np.where(np.isfinite(distance), distance, 0).reshape(self.shape)
 
 
 def exit_depth(cover: np.ndarray, spacing: float) -> np.ndarray:

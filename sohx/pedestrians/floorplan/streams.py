@@ -1,0 +1,110 @@
+"""How a crowd streams along the shortest ways: over their whole width, and together where they narrow.
+
+The stream is the potential flow that drains the whole floor evenly: −Δψ = 1, with ψ = 0 in the exits. It
+crosses neither a wall nor a watershed of the shortest ways, so it takes the same doors as they do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sohx.backends.native.compiler import compile_routine
+from sohx.pedestrians.floorplan.routes import Routes, exit_depth
+
+_PARTING = 0.5  # how far the unit headings of two neighbours must differ for a watershed to lie between
+_TAPER = 1 / 15  # per metre: a stream that narrows more slowly than this counts as straight
+_OUTWARDS = np.array([[-1, 1, 0, 0], [0, 0, -1, 1]])  # x and y of a cell's four sides
+_TINY = 1e-300
+
+
+class Stream(NamedTuple):
+    """The unit `heading` as (2, y, x), and how many times narrower the stream has lately become."""
+
+    heading: np.ndarray
+    narrowing: np.ndarray
+
+
+class _Flow(NamedTuple):
+    """By cell: ψ, what leaves by each side, and the flux as (2, cells)."""
+
+    potential: np.ndarray
+    outflow: np.ndarray
+    flux: np.ndarray
+
+
+def stream(routes: Routes, exits: np.ndarray, recovery_length: float) -> Stream:
+    """The stream to the cells that exits cover. Where it runs straight, a narrowing fades over a length."""
+    distance, shortest = routes.towards(exits)
+    cells = np.flatnonzero(np.isfinite(distance))
+    number = np.full(distance.size + 1, -1)
+    number[cells] = np.arange(len(cells))
+    neighbours, way = number[routes.neighbours[cells]], shortest.reshape(2, -1)[:, cells]
+    areas, cover = routes.areas.ravel()[cells], exits.ravel()[cells]
+    widths = np.where((neighbours < 0) | _watersheds(neighbours, way), 0, routes.widths[cells])
+    flow = _potential_flow(neighbours, widths, areas, cover, routes.spacing)
+
+    # Nobody walks away from the exit, and within it there is no stream to follow.
+    heading = flow.flux - np.minimum((flow.flux * way).sum(axis=0), 0) * way
+    length = np.hypot(*heading)
+    follows = (cover == 0) & (length > 1e-6 * np.hypot(*flow.flux))
+    found = Stream(shortest.copy(), np.ones(distance.shape))
+    found.heading.reshape(2, -1)[:, cells] = np.where(follows, heading / np.maximum(length, _TINY), way)
+    found.narrowing.ravel()[cells] = _narrowing(flow, neighbours, areas, cover > 0, recovery_length)
+    return found
+
+
+def _watersheds(neighbours: np.ndarray, way: np.ndarray) -> np.ndarray:
+    """For each side of each cell, whether the shortest ways part there. None cuts a cell's main way out."""
+    change = np.where(neighbours < 0, 0, way[:, neighbours] - way[:, :, None])
+    divergence = (change * _OUTWARDS[:, None]).sum(axis=(0, 2))
+    parting = (np.hypot(*change) > _PARTING) & (divergence[:, None] + divergence[neighbours] > 0)
+    is_main = (np.argmax(way.T @ _OUTWARDS, axis=1)[:, None] == np.arange(4)) & way.any(axis=0)[:, None]
+    return parting & ~is_main & ~is_main[neighbours, np.arange(4) ^ 1]
+
+
+def _potential_flow(
+    neighbours: np.ndarray,
+    widths: np.ndarray,
+    areas: np.ndarray,
+    cover: np.ndarray,
+    spacing: tuple[float, float],
+) -> _Flow:
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    conductance = widths / np.repeat(spacing, 2)
+    with np.errstate(divide="ignore"):
+        drain = areas / (min(spacing) * exit_depth(cover, min(spacing)))
+    cell, side = np.nonzero(conductance)
+    links = sparse.csc_array((conductance[cell, side], (cell, neighbours[cell, side])), (len(areas),) * 2)
+    matrix = sparse.diags_array(conductance.sum(axis=1) + drain, format="csc") - links
+    potential = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(areas)
+    outflow = conductance * (potential[:, None] - potential[neighbours])
+    return _Flow(potential, outflow, (_OUTWARDS @ outflow.T) / np.maximum(abs(_OUTWARDS) @ widths.T, _TINY))
+
+
+def _narrowing(
+    flow: _Flow, neighbours: np.ndarray, areas: np.ndarray, in_exit: np.ndarray, recovery_length: float
+) -> np.ndarray:
+    """n ≥ 1 from d ln(n)/dl = κ − ln(n)/L along the stream, where L counts only if it runs straight.
+
+    The convergence κ is the relative rise of the flux j, less what the floor itself adds: d ln(j)/dl − 1/j.
+    """
+    inflow = np.maximum(-flow.outflow, 0)
+    shares = inflow / np.maximum(inflow.sum(axis=1), _TINY)[:, None]
+    passing = inflow.sum(axis=1) + 0.5 * areas
+    flux = np.maximum(np.hypot(*flow.flux), 0.5 * areas / np.sqrt(areas.max()))
+    rise = (shares * np.log(flux[:, None] / flux[neighbours])).sum(axis=1)
+    convergence = np.where(in_exit, 0, rise - areas / passing)
+    walked = np.where(in_exit, 0, areas * flux / passing)
+    straight = np.maximum(walked - np.maximum(convergence, 0) / _TAPER, 0)
+    kept = (recovery_length + _TINY) / (recovery_length + straight + _TINY)
+
+    logarithm, downhill = np.zeros(len(areas)), np.argsort(-flow.potential)
+    arrays = [
+        np.ascontiguousarray(one) for one in (logarithm, convergence, kept, shares, downhill, neighbours)
+    ]
+    kinds = ["int64", *["CPointer(float64)"] * 4, *["CPointer(int64)"] * 2]
+    carry = compile_routine("sohx.pedestrians.floorplan.downstream:carry", *kinds)
+    carry(len(areas), *(array.ctypes.data for array in arrays))
+    return np.exp(logarithm)
