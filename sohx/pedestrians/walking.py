@@ -46,11 +46,11 @@ class Place(NamedTuple):
 class Walking(Declared):
     """How people walk. docs/pedestrians.md explains each term, and says which defaults are fitted."""
 
-    jam_density: float = key(4.9, "Where walking stops in an orderly queue", unit="1/m²", above=0)
-    headway: float = key(0.47, "Floor area needed for each m/s of speed", unit="m·s", above=0)
-    merging: float = key(0.3, "Share of the headway given up in a funnel", at_least=0, at_most=0.9)
+    jam_density: float = key(4.25, "Where walking stops in an orderly queue", unit="1/m²", above=0)
+    headway: float = key(0.43, "Floor area needed for each m/s of speed", unit="m·s", above=0)
+    merging: float = key(0.22, "Share of the headway given up in a funnel", at_least=0, at_most=0.9)
     look_ahead: float = key(0.55, "How far ahead the crowd is judged", unit="m", at_least=0)
-    anticipation: float = key(0.15, "The most that this changes the density felt", at_least=0, at_most=0.9)
+    anticipation: float = key(0.165, "The most that this changes the density felt", at_least=0, at_most=0.9)
     spreading: float = key(0.4, "Side-step for each unit of density gradient", unit="m⁴/s", at_least=0)
     avoidance: float = key(0.4, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0)
     keep_right: float = key(3.0, "Side-step amid oncoming people; negative keeps left", unit="m/s")
@@ -92,10 +92,9 @@ class Walking(Declared):
         return self._speed(xp, crowding, walker.speed, wary, standing, headway)
 
     def door_capacity(self, walker: Walker, funnelled: float) -> float:
-        """The most people per second that a metre of door passes: max ρV, with the free floor in sight."""
+        """The most people per second that a metre of door passes: max ρV."""
         crowding = np.linspace(0, 1 / self.headway / walker.speed / (1 - self.merging) * 2, 2001)
-        most = float((crowding * self.pace(np, crowding, walker, funnelled=funnelled)).max())
-        return most / (1 - self.anticipation * bool(self.look_ahead))
+        return float((crowding * self.pace(np, crowding, walker, funnelled=funnelled)).max())
 
     def velocity(
         self, xp: Any, own: Sight, others: Sequence[Sight], unevenness: Vector, walker: Walker, place: Place

@@ -131,7 +131,7 @@ class Simulation:
     def use_whole_cells(self) -> None:
         """Start again as stores without the settings `cut_cells` and `revision` were begun."""
         if settings.is_revised(self._settings):
-            self.model = self.model.unrevised()
+            self.model, self.grid = self.model.unrevised(), self.grid.unrevised()
             self._set_up(self._initial, whole_cells=True)
 
     def __repr__(self) -> str:

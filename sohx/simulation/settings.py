@@ -38,7 +38,7 @@ def grid_settings(domain: Domain, state: State, timed: Mapping[str, str]) -> dic
     if domain.apertures is not None:
         faces = [domain.backend.read(field) for field in domain.apertures]
         settings["obstacles"] = domain.fingerprint(grid.open_volume(domain.rows), *faces)
-    if domain.follows_outlines:
+    if domain.follows_outlines or grid.has_slivers:
         settings[_MARK] = True
     return settings
 

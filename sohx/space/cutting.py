@@ -38,9 +38,10 @@ class Window:
         self.open_centres = grid.open_volume(self.cells[Y])[:, self.cells[X]]
 
     def whole_cells(self) -> Openings:
-        """Cells as the grid gives them. No face is more open than either of its cells."""
-        volume, porosity = self.open_centres, self.grid.porosity
-        apertures = [np.minimum(volume, _behind(volume, axis)) for axis in (X, Y)]
+        """Cells as the grid gives them. No face is more open than its cells, unless they have room for it."""
+        volume, porosity = self.open_centres, self.grid.fractions
+        most = 1.0 * (volume > 0) if self.grid.has_slivers else volume
+        apertures = [np.minimum(most, _behind(most, axis)) for axis in (X, Y)]
         if porosity is not None:
             for axis, given in enumerate((porosity.x_faces, porosity.y_faces)):
                 n, faces, index = self.sizes[axis], self.indices[axis], self.cells[::-1]
@@ -63,7 +64,7 @@ class Window:
             (rows[crossed], columns[crossed]),
         )
         openings = self._shut_at_walls(_joined(self.open_centres, cut, pieces))
-        _make_room(openings, cut)
+        make_room(openings, cut)
         self._whole_beyond_open_sides(openings.volume)
         return openings
 
@@ -134,7 +135,7 @@ def _joined(whole: np.ndarray, cut: Places, pieces: Pieces) -> Openings:
     return Openings(volume, apertures)
 
 
-def _make_room(openings: Openings, cut: Places) -> None:
+def make_room(openings: Openings, cut: Places) -> None:
     """Let each cell hold at least the mean of two opposite apertures, as a whole cell does.
 
     Waves and the pressure then cross it no faster than they cross a whole cell, so the step stays. Steady

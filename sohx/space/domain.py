@@ -66,7 +66,8 @@ class Domain(Slab):
     def cells(self, cell: Cell) -> Cells:
         """The grid as a formula sees it."""
         aperture = Vector(*(*(self.apertures or ()), 1.0, 1.0)[:2])
-        volume, has_slivers = read(cell, self.volume or 1.0), self.covered is not None
+        volume = read(cell, self.volume or 1.0)
+        has_slivers = self.covered is not None or self.grid.has_slivers
         return Cells(self.spacing, read(cell, aperture), volume, self.grid.is_cut, has_slivers)
 
     def edges(

@@ -31,11 +31,16 @@ class Inflow:
 
 @dataclass(frozen=True, eq=False)
 class Porosity:
-    """The open fraction of each cell (ny, nx), x face (ny, nx + 1) and y face (ny + 1, nx)."""
+    """The open fraction of each cell (ny, nx), x face (ny, nx + 1) and y face (ny + 1, nx).
+
+    A run takes no face as more open than its cells, or else it takes the `roomy` fractions as they are. In
+    those, each cell holds at least the mean of two opposite faces.
+    """
 
     volume: np.ndarray
     x_faces: np.ndarray
     y_faces: np.ndarray
+    roomy: "Porosity | None" = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,16 @@ class Grid(Declared):
         return self.obstacles is not None or self.porosity is not None
 
     @property
+    def fractions(self) -> Porosity | None:
+        """The porosity that a run takes."""
+        return self.porosity and (self.porosity.roomy or self.porosity)
+
+    @property
+    def has_slivers(self) -> bool:
+        """Whether the given porosity has cells that are less open than one of their faces."""
+        return self.porosity is not None and self.porosity.roomy is not None
+
+    @property
     def has_outlines(self) -> bool:
         """Whether the obstacles are known between the cells' centres too, so that they can cut cells."""
         return callable(self.obstacles) and not isinstance(self.obstacles, AtCentres) and not self.porosity
@@ -138,7 +153,7 @@ class Grid(Declared):
 
     def open_volume(self, rows: Any) -> np.ndarray:
         """The open fraction of each cell in some rows, where obstacles take whole cells."""
-        volume = np.ones(self.points(rows).shape) if self.porosity is None else self.porosity.volume[rows]
+        volume = np.ones(self.points(rows).shape) if self.fractions is None else self.fractions.volume[rows]
         return volume * (1.0 if self.obstacles is None else ~self._solid(rows))
 
     def is_solid(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -153,6 +168,10 @@ class Grid(Declared):
                 f"{self.points(rows).place(neither)}"
             )
         return mask == 1
+
+    def unrevised(self) -> "Grid":
+        """The grid as stores without the setting `cut_cells` have it."""
+        return self
 
     def _check_porosity(self, porosity: Porosity) -> None:
         if not isinstance(porosity, Porosity):

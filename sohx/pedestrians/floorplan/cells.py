@@ -5,6 +5,7 @@ the middles of its two pieces that meet no wall. So the thinnest wall is tight, 
 grid as on the plan wherever it falls. Lengths here are in cells, from the grid's lower left corner.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,7 @@ import shapely
 from shapely import Geometry
 
 from sohx.pedestrians.floorplan.shapes import MANY_CORNERS, parts_of, segments_of
+from sohx.space.cutting import Openings, make_room
 
 _LINKS = (np.arange(64) + 0.5) / 64
 _SMALLEST_PIECE = 0.02
@@ -49,6 +51,8 @@ class CutCells:
         cut, pieces = (cut[0][kept], cut[1][kept]), pieces[kept]
         self.volume = whole.astype(float)
         self.volume[cut] = np.minimum(shapely.area(pieces), 1)
+        self._floor = self.volume.copy()  # the true share, even after `with_room`
+        self.has_slivers = False
         self._pieces = np.full(layout.shape, None, dtype=object)
         self._pieces[cut] = pieces
         # The middle of each piece as (x, y), from its cell's corner.
@@ -60,13 +64,37 @@ class CutCells:
 
     def close(self, cells: np.ndarray) -> None:
         """Make the cells of a mask solid."""
-        self.volume[cells] = 0
+        self.volume[cells] = self._floor[cells] = 0
         for axis, faces in enumerate(self.faces):
             before, after = self.beside_faces(cells, axis)
             faces[before | after] = 0
 
+    def with_room(self) -> "CutCells":
+        """The same cells with their true faces, for which the smallest ones count as larger.
+
+        A door then has its whole width at any angle, and people slip along a slanted wall.
+        """
+        if all((self.passable(axis) > faces - _ROUNDING).all() for axis, faces in enumerate(self.faces)):
+            return self
+        ny, nx = self.layout.shape
+        volume, across_x, across_y = (
+            np.pad(one, [(0, ny + 2 - one.shape[0]), (0, nx + 2 - one.shape[1])])
+            for one in (self.volume, *self.faces)
+        )
+        rows, columns = np.nonzero((volume > 0) & (volume < 1))
+        make_room(Openings(volume, [across_x, across_y]), (rows, columns))
+        roomy = copy.copy(self)
+        roomy.volume, roomy.has_slivers = volume[:ny, :nx].copy(), True
+        roomy.faces = across_x[:ny, : nx + 1].copy(), across_y[: ny + 1, :nx].copy()
+        for axis in np.flatnonzero(self.layout.periodic):  # the first and the last face are one
+            faces = np.moveaxis(roomy.faces[axis], 1 - axis, 0)
+            faces[0] = faces[-1] = np.minimum(faces[0], faces[-1])
+        return roomy
+
     def passable(self, axis: int) -> np.ndarray:
-        """The faces as a `Grid` has them: none is more open than either of its cells."""
+        """The faces as a `Grid` has them: without room, none is more open than either of its cells."""
+        if self.has_slivers:
+            return self.faces[axis]
         return np.minimum(self.faces[axis], np.minimum(*self.beside_faces(self.volume, axis)))
 
     def beside_faces(self, values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
@@ -78,12 +106,12 @@ class CutCells:
     def cover(self, area: Geometry) -> np.ndarray:
         """The share of each cell's piece that lies in `area`."""
         whole, cut, clipped = self._clip(area)
-        covered = whole * self.volume
+        covered = whole * self._floor
         pieces = self._pieces[cut]
         split = ~shapely.is_missing(pieces)
         clipped[split] = shapely.intersection(clipped[split], pieces[split])
         covered[cut] = shapely.area(clipped)
-        share = np.divide(covered, self.volume, out=np.zeros_like(covered), where=self.volume > 0)
+        share = np.divide(covered, self._floor, out=np.zeros_like(covered), where=self._floor > 0)
         return np.where(share < 10 * _ROUNDING, 0, np.where(share > 1 - 10 * _ROUNDING, 1, share))
 
     def crossings(self, line: Geometry) -> tuple[np.ndarray, np.ndarray]:

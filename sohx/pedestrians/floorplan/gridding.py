@@ -31,6 +31,10 @@ class PlanGrid(Grid):
 
     plan: FloorPlan
     cells: CutCells
+    true_cells: CutCells  # before the smallest were given room
+
+    def unrevised(self) -> "PlanGrid":
+        return _on_cells(self, self.plan, self.true_cells, self.true_cells)
 
     def __repr__(self) -> str:
         return f"<Grid of {self.nx} × {self.ny} cells on {self.plan!r}>"
@@ -58,8 +62,23 @@ def lay_grid(plan: FloorPlan, spacing: float, boundary: Any) -> PlanGrid:
         )
     cells = CutCells(plan.floor, layout_of(box))
     _require_rooms_whole(plan, cells, spacing)
-    porosity = Porosity(cells.volume, *cells.faces)
-    return PlanGrid(box.nx, box.ny, box.x, box.y, boundary, porosity=porosity, plan=plan, cells=cells)
+    return _on_cells(box, plan, cells.with_room(), cells)
+
+
+def _on_cells(box: Grid, plan: FloorPlan, cells: CutCells, true_cells: CutCells) -> PlanGrid:
+    roomy = Porosity(cells.volume, *cells.faces) if cells.has_slivers else None
+    porosity = Porosity(true_cells.volume, *true_cells.faces, roomy)
+    return PlanGrid(
+        box.nx,
+        box.ny,
+        box.x,
+        box.y,
+        box.boundary,
+        porosity=porosity,
+        plan=plan,
+        cells=cells,
+        true_cells=true_cells,
+    )
 
 
 def layout_of(grid: Grid) -> Layout:

@@ -59,7 +59,7 @@ class Routes:
         return distance.reshape(self.shape), direction.reshape(2, *self.shape)
 
     def from_walls(self) -> np.ndarray:
-        """The distance from the nearest wall to the middle of each cell's floor; 0 on a floor without walls."""
+        """The distance from the nearest wall to the middle of each cell; 0 on a floor without walls."""
         from sohx.pedestrians.floorplan.marching import march
 
         whole = np.repeat(self.spacing[::-1], 2)
