@@ -56,29 +56,22 @@ class Steering:
         site, walking, revised = self.site, self.walking, self.site.model.revision
         self._usable: list[Field] = []
         self._streams: list[tuple[Vector | None, Field | None]] = []
-        self.capacities: list[dict[int, float]] = []
+        self.capacities: list[np.ndarray] = []  # by group and door, in people per second
         self._most_usable, known = 1.0, {}
-        for walker, exits, doors in zip(self.walkers, site.exits, site.door_numbers, strict=True):
+        for walker, exits in zip(self.walkers, site.exits, strict=True):
             kept_off = walking.wall_distance / walker.urgency
             usable = room.usable(kept_off, exits)
             self._usable.append(self._field(usable))
             self._most_usable = max(self._most_usable, usable.max())
-            if exits is None or doors is None:
+            self.capacities.append(np.array(room.door_widths(kept_off)) * walking.door_capacity(walker))
+            if exits is None or not revised:
                 self._streams.append((None, None))
-                self.capacities.append({})
                 continue
             if exits.tobytes() not in known:
                 known[exits.tobytes()] = stream(site.routes, exits, walking.look_ahead)
             heading, narrowing = known[exits.tobytes()]
-            funnelled, widths = 1 - narrowing**-2.0, room.door_widths(kept_off)
             crowd = None if site.model.reroute else Vector(*map(self._field, heading))
-            self._streams.append((crowd, self._field(funnelled)))
-            self.capacities.append(
-                {
-                    door: widths[door] * walking.door_capacity(walker, np.median(funnelled[doors == door]))
-                    for door in np.unique(doors[doors >= 0]).tolist()
-                }
-            )
+            self._streams.append((crowd, self._field(1 - narrowing**-2.0)))
         self._single_file = self._field(room.single_file) if room.single_file.any() else None
         self._clearance = self._field(site.routes.from_walls()) if revised and len(self.walkers) > 1 else None
 

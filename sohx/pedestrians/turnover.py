@@ -110,7 +110,7 @@ class Turnover:
         """The share of those who are ready at a door that its width lets through in dt."""
         groups = [group for used, group in self._uses if used == door]
         needed = sum(
-            total(f"ready{door}_{group}") * (self._cell_area / self._capacities[group][door])
+            total(f"ready{door}_{group}") * (self._cell_area / float(self._capacities[group][door]))
             for group in groups
         )
         return dt / xp.maximum(needed, dt)

@@ -91,10 +91,10 @@ class Walking(Declared):
         headway = self.headway * (1 - self.merging * funnelled)
         return self._speed(xp, crowding, walker.speed, wary, standing, headway)
 
-    def door_capacity(self, walker: Walker, funnelled: float) -> float:
-        """The most people per second that a metre of door passes: max ρV."""
+    def door_capacity(self, walker: Walker) -> float:
+        """The most people per second that a metre of door passes: max ρV in a funnel."""
         crowding = np.linspace(0, 1 / self.headway / walker.speed / (1 - self.merging) * 2, 2001)
-        return float((crowding * self.pace(np, crowding, walker, funnelled=funnelled)).max())
+        return float((crowding * self.pace(np, crowding, walker, funnelled=1.0)).max())
 
     def velocity(
         self, xp: Any, own: Sight, others: Sequence[Sight], unevenness: Vector, walker: Walker, place: Place

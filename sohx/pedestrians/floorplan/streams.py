@@ -58,7 +58,7 @@ def _watersheds(neighbours: np.ndarray, way: np.ndarray) -> np.ndarray:
     change = np.where(neighbours < 0, 0, way[:, neighbours] - way[:, :, None])
     divergence = (change * _OUTWARDS[:, None]).sum(axis=(0, 2))
     parting = (np.hypot(*change) > _PARTING) & (divergence[:, None] + divergence[neighbours] > 0)
-    is_main = (np.argmax(way.T @ _OUTWARDS, axis=1)[:, None] == np.arange(4)) & way.any(axis=0)[:, None]
+    is_main = (np.argmax(way.T @ _OUTWARDS, axis=1)[:, None] == np.arange(4)) & np.any(way.T, 1, keepdims=True)
     return parting & ~is_main & ~is_main[neighbours, np.arange(4) ^ 1]
 
 
