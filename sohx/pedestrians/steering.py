@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from sohx.models.state import State
-from sohx.pedestrians.floorplan.streams import stream
+from sohx.pedestrians.floorplan.streams import middle_of_floor, stream
 from sohx.pedestrians.perception import gradient, perceived, sight, unevenness
 from sohx.pedestrians.room import Room
 from sohx.pedestrians.site import Site
@@ -15,7 +15,7 @@ from sohx.pedestrians.walking import Place, Walker
 from sohx.space.slab import NEIGHBOURS
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read, xp
-from sohx.stencils.parts import ByGroup, Vector, leaves
+from sohx.stencils.parts import ByGroup, Value, Vector, leaves
 from sohx.stencils.storage import Field, Parameter
 
 _SETTLING = 8  # perception times that pass before the run, so that people have seen where they stand
@@ -43,8 +43,8 @@ class Steering:
         self._share = Parameter()
         program = domain.backend.program
         self._fill = program(domain.fill(dict.fromkeys(self._crowding, domain.edges())))
-        if self._clearance is not None:
-            program(domain.fill({self._clearance: domain.edges()}))()
+        if self._middle is not None:
+            program(domain.fill({self._middle: domain.edges()}))()
         self._sweep = program(domain.steps(self._perceive))
         edges = {field: domain.edges(axis) for both in self.desired for axis, field in enumerate(both)}
         wishes = [domain.steps(partial(self._wish, group)) for group in range(len(model.groups))]
@@ -73,7 +73,9 @@ class Steering:
             crowd = None if site.model.reroute else Vector(*map(self._field, heading))
             self._streams.append((crowd, self._field(1 - narrowing**-2.0)))
         self._single_file = self._field(room.single_file) if room.single_file.any() else None
-        self._clearance = self._field(site.routes.from_walls()) if revised and len(self.walkers) > 1 else None
+        self._middle = (
+            self._field(middle_of_floor(site.routes)) if revised and len(self.walkers) > 1 else None
+        )
 
     def _field(self, whole: np.ndarray) -> Field:
         return self.domain.constant(whole[self.domain.rows])
@@ -94,6 +96,12 @@ class Steering:
             self._sweep()
             for old, new in zip(self._crowding, self._next, strict=True):
                 old.swap(new)
+
+    def strangers(self, group: int, cell: Cell) -> Value:
+        """The perceived density of those who have another goal than a group."""
+        ways = self.site.headings
+        others = [other for other, way in enumerate(ways) if not np.array_equal(way, ways[group])]
+        return sum(cell[self._crowding[other]] for other in others)
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         saved = {"crowding": np.stack([self.domain.backend.read(field) for field in self._crowding])}
@@ -142,7 +150,7 @@ class Steering:
         crowd, funnelled = self._streams[group]
         fields = {"stream": crowd, "funnelled": funnelled, "single_file": self._single_file}
         place = Place(**{name: read(cell, field) for name, field in fields.items() if field is not None})
-        if self._clearance is not None:
-            place = place._replace(from_wall=gradient(read(cell, self._clearance), cells))
+        if self._middle is not None:
+            place = place._replace(to_middle=gradient(read(cell, self._middle), cells))
         wish = self.walking.velocity(xp, own, sights, unevenness(rho, cells), self.walkers[group], place)
         cell.evaluator.write(dict(zip(self.desired[group], leaves(wish), strict=True)))

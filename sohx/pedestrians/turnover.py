@@ -11,6 +11,7 @@ from sohx.models.state import State
 from sohx.pedestrians.floorplan.routes import exit_depth
 from sohx.pedestrians.site import Site
 from sohx.pedestrians.steering import Steering
+from sohx.pedestrians.walking import wariness
 from sohx.pressure import Value
 from sohx.stencils.kernels import Cell, Operations
 from sohx.stencils.storage import Field, Parameter
@@ -29,7 +30,7 @@ class Turnover:
         self.exited, self.entered = np.zeros(count), np.zeros(count)
         self._cell_area = domain.grid.dx * domain.grid.dy
         self._dt, self._queues = Parameter(), [Parameter() for _ in range(count)]
-        names = [f"{kind}{group}" for kind in ("left", "room") for group in range(count)]
+        names = [f"{kind}{group}" for kind in ("left", "room", "calm") for group in range(count)]
         self._doors: list[list[int]] = [
             [] if cells is None else np.unique(cells[cells >= 0]).tolist() for cells in site.door_numbers
         ]
@@ -58,7 +59,7 @@ class Turnover:
             if entrance is not None:
                 cover = domain.constant(entrance[domain.rows])
                 steps.append(domain.launch(partial(self._measure_room, group, cover)))
-                steps.append(domain.combine(self._totals[f"room{group}"]))
+                steps += [domain.combine(self._totals[f"{kind}{group}"]) for kind in ("room", "calm")]
                 steps.append(domain.launch(partial(self._enter, group, cover)))
         self._run = domain.backend.program([calls, steps, state.fill()]) if steps else None
 
@@ -128,22 +129,27 @@ class Turnover:
         for field in fields:
             cell[field] = cell[field] * kept
 
-    def _room(self, group: int, cover: Field, cell: Cell) -> Value:
+    def _room(self, group: int, cover: Field, cell: Cell) -> tuple[Value, Value]:
+        """The density that a cell of an entrance can take, and the part of it that is away from strangers."""
         jam = self._model.walking.jam_density * self._steering.walkers[group].urgency
         full = _ADMITTED * min(jam, self._model.pressure.limit)
         total = sum(cell[fields[0]] for fields in self.state.groups)
-        return cell[cover] * cell.xp.maximum(full - total, 0.0)
+        room = cell[cover] * cell.xp.maximum(full - total, 0.0)
+        wary = wariness(self._steering.strangers(group, cell)) if self._model.revision else 0.0
+        return room, room * (1 - wary)
 
     def _measure_room(self, group: int, cover: Field, cell: Cell) -> None:
-        cell.reduce(
-            self._totals[f"room{group}"], self._room(group, cover, cell) * self.domain.open_volume(cell)
-        )
+        for kind, room in zip(("room", "calm"), self._room(group, cover, cell), strict=True):
+            cell.reduce(self._totals[f"{kind}{group}"], room * self.domain.open_volume(cell))
 
     def _enter(self, group: int, cover: Field, cell: Cell) -> None:
-        queue, room = cell[self._queues[group]], cell[self._totals[f"room{group}"]]
-        added = (
-            self._room(group, cover, cell) * queue / (cell.xp.maximum(room + 0 * cell[cover], queue) + 1e-30)
-        )
+        """Newcomers keep out of an oncoming lane while there is room beside it."""
+        room, calm = self._room(group, cover, cell)
+        all_room, all_calm = (cell[self._totals[f"{kind}{group}"]] + 0 * room for kind in ("room", "calm"))
+        queue = cell[self._queues[group]]
+        left_over = cell.xp.maximum(queue - all_calm, 0.0)
+        added = calm * queue / (cell.xp.maximum(all_calm, queue) + 1e-30)
+        added = added + (room - calm) * left_over / (cell.xp.maximum(all_room - all_calm, left_over) + 1e-30)
         rho, *momentum = self.state.groups[group]
         cell[rho] = cell[rho] + added
         for field, wish in zip(momentum, self._steering.desired[group], strict=True):

@@ -38,7 +38,7 @@ class Place(NamedTuple):
 
     stream: Vector | None = None  # the heading of a crowd, if it is not that of one person
     funnelled: Value = 0.0  # 1 − 1/n², where the stream has narrowed n times
-    from_wall: Vector = Vector(0.0, 0.0)  # the direction away from the nearest wall
+    to_middle: Vector = Vector(0.0, 0.0)  # in a passage, the way to its middle line
     single_file: Value = 0.0  # 1 where nobody can pass
 
 
@@ -54,7 +54,7 @@ class Walking(Declared):
     spreading: float = key(0.4, "Side-step for each unit of density gradient", unit="m⁴/s", at_least=0)
     avoidance: float = key(0.4, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0)
     keep_right: float = key(3.0, "Side-step amid oncoming people; negative keeps left", unit="m/s")
-    side_speed: float = key(1.0, "The fastest side-step", unit="m/s", above=0)
+    side_speed: float = key(1.34, "The fastest side-step", unit="m/s", above=0)
 
     lane_keeping: float = key(1.0, "Share of the spreading lost when wary", at_least=0, at_most=1)
     squeeze_speed: float = key(0.3, "At which opposed people trade places in a jam", unit="m/s", at_least=0)
@@ -66,7 +66,7 @@ class Walking(Declared):
 
     wall_distance: float = key(0.0, "Kept from walls", unit="m", at_least=0, at_most=1)
     caution: float = key(0.0, "Share of the free speed lost when wary", at_least=0, at_most=0.9)
-    berth: float = key(0.0, "Share of headway added when wary", at_least=0)
+    berth: float = key(0.28, "Share of headway added when wary", at_least=0)
     sway: float = key(0.0, "Sideways diffusion, which limits how thin a lane gets", unit="m²/s", at_least=0)
 
     def __new__(cls, **given: Any) -> Self:
@@ -85,10 +85,10 @@ class Walking(Declared):
     def pace(
         self, xp: Any, crowding: Value, walker: Walker, wary: Value = 0.0, funnelled: Value = 0.0
     ) -> Value:
-        """The speed of people who, in a funnel, give up their standing room and a part of their headway."""
-        standing = 1 / self.jam_density
-        standing = (standing - funnelled * max(standing - 1 / walker.limit, 0)) / walker.urgency
-        headway = self.headway * (1 - self.merging * funnelled)
+        """The speed. People give up their standing room to merge, and to let others by."""
+        standing, merging = 1 / self.jam_density, (1 - wary) * funnelled
+        standing = (standing - (merging + wary) * max(standing - 1 / walker.limit, 0)) / walker.urgency
+        headway = self.headway * (1 - self.merging * merging)
         return self._speed(xp, crowding, walker.speed, wary, standing, headway)
 
     def door_capacity(self, walker: Walker) -> float:
@@ -108,10 +108,10 @@ class Walking(Declared):
         against = [(_opposition(xp, own.heading, sight.heading), sight) for sight in others]
         oncoming = sum(weight * sight.crowding for weight, sight in against)
         oncoming_left = sum(weight * dot(sight.gradient, left) for weight, sight in against)
-        wary, share = oncoming / (oncoming + _NOTICED), oncoming / (crowding + TRACE)
+        wary, share = wariness(oncoming), oncoming / (crowding + TRACE)
 
         expected = self.expected(xp, crowding, self.look_ahead * rise_ahead, wary)
-        forward = self.pace(xp, expected, walker, wary, (1 - wary) * place.funnelled)
+        forward = self.pace(xp, expected, walker, wary, place.funnelled)
         # Opposed people trade places even in a jam, and a file shuffles on unless it is denser ahead.
         # Neither packs anybody tighter.
         forward = xp.maximum(forward, min(self.squeeze_speed, walker.speed) * share)
@@ -119,7 +119,8 @@ class Walking(Declared):
         forward = xp.maximum(forward, xp.where(expected < crowding + TRACE, shuffle, 0.0 * crowding))
 
         # Those on the wrong side of the passage give way, so that no lane is pinched against a wall.
-        wrong_side = -dot(place.from_wall, left)
+        leftwards = -dot(place.to_middle, left)
+        wrong_side = leftwards / xp.sqrt(leftwards * leftwards + self.perception_length**2 + 1e-12)
         aside = (
             self.spreading * (1 - self.lane_keeping * wary) * rise_left
             + self.avoidance * (oncoming_left - share * rise_left) / (crowding + _FEW)
@@ -150,6 +151,11 @@ class Walking(Declared):
         free = free_speed * (1 - self.caution * wary)
         ratio = xp.minimum(spare / (free * headway * (1 + self.berth * wary)), 1e3)
         return free * ratio / xp.sqrt(xp.sqrt(xp.sqrt(1 + ((ratio * ratio) ** 2) ** 2)))
+
+
+def wariness(oncoming: Value) -> Value:
+    """From 0 with nobody coming, to nearly 1 within sight of an oncoming lane."""
+    return oncoming / (oncoming + _NOTICED)
 
 
 def _opposition(xp: Any, heading: Vector, other: Vector) -> Value:

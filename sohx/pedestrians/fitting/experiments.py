@@ -23,6 +23,7 @@ from sohx.simulation.schedule import Schedule
 from sohx.space.grid import Grid
 
 _UNITS = {"flow": "1/s", "density": "1/m²", "last_crossing": "s"}
+_IMPORTANCE = {"density": 0.25}  # repeated experiments differ about twice as much in it
 _EVERY = 0.5  # s
 _PATIENCE = 3  # times the measured last crossing
 _LONGEST = 600.0  # s, if nothing says when to give up
@@ -125,7 +126,10 @@ def _run(name: str, record: dict[str, Any], entry: Entry, setting: Setting) -> R
         raise InputError("area lies outside the floor.")
     t_end = _PATIENCE * measured.get("last_crossing", 0) or case.run_options.get("t_end", _LONGEST)
     t_end = number("t_end", record.get("t_end", t_end), above=0)
-    measures = [Measure(key, np.array(value), _UNITS[key]) for key, value in measured.items()]
+    measures = [
+        Measure(key, np.array(value), _UNITS[key], importance=_IMPORTANCE.get(key, 1.0))
+        for key, value in measured.items()
+    ]
     series = NAME.check("series", record.get("series", entry.series or series_of(name)))
     weight = entry.weight * number("weight", record.get("weight", 1), above=0)
     return Run(name, case, Experiment(measures, t_end, area), series, weight)

@@ -58,16 +58,6 @@ class Routes:
         direction = descent / np.maximum(np.hypot(*descent), 1e-300)
         return distance.reshape(self.shape), direction.reshape(2, *self.shape)
 
-    def from_walls(self) -> np.ndarray:
-        """The distance from the nearest wall to the middle of each cell; 0 on a floor without walls."""
-        from sohx.pedestrians.floorplan.marching import march
-
-        whole = np.repeat(self.spacing[::-1], 2)
-        at_wall = (self.widths < 0.999 * whole).any(axis=1) & self._open.ravel()
-        distance = np.where(at_wall, 0.5 * self.areas.ravel() / max(self.spacing), np.inf)
-        march(distance, self.neighbours, np.tile(whole[::-1], (distance.size, 1)), np.ones(distance.size))
-        return np.where(np.isfinite(distance), distance, 0).reshape(self.shape)
-
 
 def exit_depth(cover: np.ndarray, spacing: float) -> np.ndarray:
     """How far people walk, on average, in a cell that an exit covers some of, until they are out."""

@@ -4,6 +4,7 @@ The stream is the potential flow that drains the whole floor evenly: −Δψ = 1
 crosses neither a wall nor a watershed of the shortest ways, so it takes the same doors as they do.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +37,14 @@ def stream(routes: Routes, exits: np.ndarray, recovery_length: float) -> Stream:
     """The stream to the cells that exits cover. Where it runs straight, a narrowing fades over a length."""
     distance, shortest = routes.towards(exits)
     cells = np.flatnonzero(np.isfinite(distance))
-    number = np.full(distance.size + 1, -1)
-    number[cells] = np.arange(len(cells))
-    neighbours, way = number[routes.neighbours[cells]], shortest.reshape(2, -1)[:, cells]
+    neighbours, way = _among(routes, cells), shortest.reshape(2, -1)[:, cells]
     areas, cover = routes.areas.ravel()[cells], exits.ravel()[cells]
     widths = np.where((neighbours < 0) | _watersheds(neighbours, way), 0, routes.widths[cells])
-    flow = _potential_flow(neighbours, widths, areas, cover, routes.spacing)
+    with np.errstate(divide="ignore"):
+        drain = areas / (min(routes.spacing) * exit_depth(cover, min(routes.spacing)))
+    potential = _potential(neighbours, widths, areas, drain, routes.spacing)
+    outflow = widths / np.repeat(routes.spacing, 2) * (potential[:, None] - potential[neighbours])
+    flow = _Flow(potential, outflow, (_OUTWARDS @ outflow.T) / np.maximum(abs(_OUTWARDS) @ widths.T, _TINY))
 
     # Nobody walks away from the exit, and within it there is no stream to follow.
     heading = flow.flux - np.minimum((flow.flux * way).sum(axis=0), 0) * way
@@ -53,34 +56,50 @@ def stream(routes: Routes, exits: np.ndarray, recovery_length: float) -> Stream:
     return found
 
 
+def middle_of_floor(routes: Routes) -> np.ndarray:
+    """φ with −Δφ = 1 and φ = 0 on the walls, as (y, x). In a passage, ∇φ is the way to its middle line."""
+    cells = np.flatnonzero(routes.areas)
+    neighbours, widths, areas = _among(routes, cells), routes.widths[cells], routes.areas.ravel()[cells]
+    walled = np.repeat(routes.spacing[::-1], 2) - widths
+    drain = (2 * walled / np.repeat(routes.spacing, 2)).sum(axis=1)
+    found = np.zeros(routes.shape)
+    if drain.max() > 1e-9:
+        found.ravel()[cells] = _potential(
+            neighbours, widths * (neighbours >= 0), areas, drain, routes.spacing
+        )
+    return found
+
+
+def _among(routes: Routes, cells: np.ndarray) -> np.ndarray:
+    """The neighbours of some cells, by their places among these, or −1."""
+    number = np.full(routes.areas.size + 1, -1)
+    number[cells] = np.arange(len(cells))
+    return number[routes.neighbours[cells]]
+
+
 def _watersheds(neighbours: np.ndarray, way: np.ndarray) -> np.ndarray:
     """For each side of each cell, whether the shortest ways part there. None cuts a cell's main way out."""
     change = np.where(neighbours < 0, 0, way[:, neighbours] - way[:, :, None])
     divergence = (change * _OUTWARDS[:, None]).sum(axis=(0, 2))
     parting = (np.hypot(*change) > _PARTING) & (divergence[:, None] + divergence[neighbours] > 0)
-    is_main = (np.argmax(way.T @ _OUTWARDS, axis=1)[:, None] == np.arange(4)) & np.any(way.T, 1, keepdims=True)
+    is_main = (np.argmax(way.T @ _OUTWARDS, axis=1)[:, None] == np.arange(4)) & np.any(
+        way.T, 1, keepdims=True
+    )
     return parting & ~is_main & ~is_main[neighbours, np.arange(4) ^ 1]
 
 
-def _potential_flow(
-    neighbours: np.ndarray,
-    widths: np.ndarray,
-    areas: np.ndarray,
-    cover: np.ndarray,
-    spacing: tuple[float, float],
-) -> _Flow:
+def _potential(
+    neighbours: np.ndarray, widths: np.ndarray, areas: np.ndarray, drain: np.ndarray, spacing: Sequence[float]
+) -> np.ndarray:
+    """ψ with −Δψ = 1 through faces of some widths, where each cell also loses `drain` · ψ."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
     conductance = widths / np.repeat(spacing, 2)
-    with np.errstate(divide="ignore"):
-        drain = areas / (min(spacing) * exit_depth(cover, min(spacing)))
     cell, side = np.nonzero(conductance)
     links = sparse.csc_array((conductance[cell, side], (cell, neighbours[cell, side])), (len(areas),) * 2)
     matrix = sparse.diags_array(conductance.sum(axis=1) + drain, format="csc") - links
-    potential = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(areas)
-    outflow = conductance * (potential[:, None] - potential[neighbours])
-    return _Flow(potential, outflow, (_OUTWARDS @ outflow.T) / np.maximum(abs(_OUTWARDS) @ widths.T, _TINY))
+    return splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(areas)
 
 
 def _narrowing(
