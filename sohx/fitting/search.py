@@ -76,7 +76,7 @@ class Search:
             move = abs(shifted - shift - self.path[-1].position).max()
             if move < 1e-8 and latest is first:
                 return np.concatenate(first.residuals)
-            self.exhausted = move >= TOLERANCE and self.evaluations + 1 + len(start) > self.limit
+            self.exhausted = move >= TOLERANCE and self.evaluations >= self.limit
             if move < TOLERANCE or self.exhausted:
                 raise _Stop
             if (point := self._evaluate(shifted - shift)) is None:
@@ -86,7 +86,9 @@ class Search:
 
         def jacobian(_: np.ndarray) -> np.ndarray:
             nonlocal derived
-            if abs(latest.position - derived.position).max() > STEP / 2:
+            # The last few evaluations are better spent on steps with the old derivatives.
+            has_moved = abs(latest.position - derived.position).max() > STEP / 2
+            if has_moved and self.evaluations + len(start) < self.limit:
                 derived = self._with_slopes(latest)
             if latest is not first:  # nearer than that, new derivatives would differ only by noise
                 self.path.append(replace(latest, slopes=derived.slopes))

@@ -60,7 +60,7 @@ def connect(
             connected.run(_leave_ctrl_c_to_the_driver)
             if gpus:  # a callback, so that a worker that is started again gets its GPU back
                 connected.register_worker_callbacks(partial(_take_gpu, gpus))
-            yield connected, max(1, cpus // workers)
+            yield connected, max(1, min(cpus // workers, limits.default_threads()))
             return
         try:
             connected = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -60,12 +60,13 @@ def middle_of_floor(routes: Routes) -> np.ndarray:
     """φ with −Δφ = 1 and φ = 0 on the walls, as (y, x). In a passage, ∇φ is the way to its middle line."""
     cells = np.flatnonzero(routes.areas)
     neighbours, widths, areas = _among(routes, cells), routes.widths[cells], routes.areas.ravel()[cells]
+    widths = widths * (neighbours >= 0)
     walled = np.repeat(routes.spacing[::-1], 2) - widths
     drain = (2 * walled / np.repeat(routes.spacing, 2)).sum(axis=1)
     found = np.zeros(routes.shape)
     if drain.max() > 1e-9:
         found.ravel()[cells] = _potential(
-            neighbours, widths * (neighbours >= 0), areas, drain, routes.spacing
+            neighbours, widths, areas, drain, routes.spacing
         )
     return found
 
