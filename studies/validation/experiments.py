@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 import xarray as xr
 from shapely import box
+from shapely.affinity import rotate
 
 import sohx
 
@@ -31,17 +32,28 @@ CORRIDORS = (
     Corridor("bot-360-160-160", 3.6, 2.17, 1.24, True),
     Corridor("bi_corr_400_b_03", 4.0, 0.99, 1.01, True),
 )
-# People per second by width in metres, as JuPedSim's validation suite tabulates them: Seyfried and others
-# (2009) up to 1.2 m, and the AO series (doi 10.34735/ped.2009.6) from 2.4 m.
-DOORS = {0.8: 1.288, 1.0: 1.900, 1.2: 2.364, 2.4: 5.803, 3.0: 6.700, 5.0: 11.576}
-# Flow per second, last crossing in seconds, and density in front per m².
-WIDE_GAP = (6.69, 52.8, 5.5)  # doi 10.34735/ped.2009.6
+# People per second by width in metres: the mean of the two to six series that reach each width, among the
+# seven that JuPedSim's validation suite tabulates.
+DOORS = {0.5: 1.054, 0.6: 1.349, 0.8: 1.720, 1.0: 2.137, 1.2: 2.485, 1.5: 3.208, 2.0: 3.963, 2.4: 5.296}
+# Flow per second between the 20th and 80th percentile, last crossing in seconds, and density in front per m².
+WIDE_GAP = (7.17, 52.8, 5.5)  # doi 10.34735/ped.2009.6
 NARROW_GATE = (1.15, 65.0, 7.8)  # doi 10.34735/ped.2018.1
+# RiMEA's test 16, as jupedsim-web-community tabulates it: people per metre, and the 10th and 90th percentile
+# of their speeds.
+SINGLE_FILE = {
+    0.5: (0.708, 1.389),
+    1.1: (0.316, 0.84),
+    1.5: (0.112, 0.485),
+    2.1: (0.035, 0.27),
+    2.9: (0.017, 0.196),
+}
 
 
 def run(model: Any, grid: Any, t_end: float, every: float = 1.0) -> xr.Dataset:
     simulation = sohx.Simulation(model, grid)
-    return simulation.run(t_end, every, progress=False, variables=["rho", "q_x"], precision="float32")
+    return simulation.run(
+        t_end, every, progress=False, variables=["rho", "q_x", "peak_density"], precision="float32"
+    )
 
 
 def leave(floor: Any, groups: list, spacing: float, line: Any = None, **model: Any) -> xr.Dataset:
@@ -56,7 +68,7 @@ def corridor(
     width: float,
     two_way: bool,
     *,
-    spacing: float = 0.1,
+    spacing: float = 0.2,
     length: float = 12,
     t_end: float = 60,
     seed: int = 0,
@@ -83,17 +95,51 @@ def lane_counts(ds: xr.Dataset) -> np.ndarray:
 
 
 def door(
-    width: float, *, depth: float = 1.0, spacing: float = 0.1, shift: float = 0.0, **model: Any
+    width: float,
+    *,
+    depth: float = 1.0,
+    spacing: float = 0.2,
+    shift: float = 0.0,
+    angle: float = 0.0,
+    **model: Any,
 ) -> xr.Dataset:
     """A room 6 m deep, at 3 people per m², empties through a door `depth` long. The exit is 3 m behind."""
     half, middle = (width + 5) / 2, shift
     room, low, high = box(-6, -half, 0, half), middle - width / 2, middle + width / 2
     floor = shapely.union_all([room, box(0, low, depth, high), box(depth, -half, depth + 3.4, half)])
-    group = sohx.Group(density=3, start=room, exits=[box(depth + 3, -half, depth + 3.4, half)])
-    return leave(floor, [group], spacing, [(depth / 2, low), (depth / 2, high)], **model)
+    way_out, line = (
+        box(depth + 3, -half, depth + 3.4, half),
+        shapely.LineString([(depth / 2, low), (depth / 2, high)]),
+    )
+    floor, room, way_out, line = (rotate(shape, angle, (0, 0)) for shape in (floor, room, way_out, line))
+    return leave(floor, [sohx.Group(density=3, start=room, exits=[way_out])], spacing, line, **model)
 
 
-def wide_gap(spacing: float = 0.1, **model: Any) -> xr.Dataset:
+def drawn_exit(way_out: Any, spacing: float = 0.2) -> xr.Dataset:
+    """The room of a door 1 m wide, which people leave by an exit in or before its wall at x = 0."""
+    return leave(box(-6, -3, 0, 3), [sohx.Group(density=3, exits=[way_out])], spacing)
+
+
+def single_file(line_density: float, width: float) -> float:
+    """The mean speed in a periodic passage, after 15 s."""
+    group = sohx.Group(people=4 * line_density, direction=(1, 0), noise=0.05)
+    grid = sohx.FloorPlan(box(0, 0, 4, width)).grid(0.2, {"x": "periodic"})
+    last = run(sohx.Pedestrians([group]), grid, 15, 15).isel(time=-1)
+    return float((last["q_x"] * last["open_fraction"]).sum() / (last["rho"] * last["open_fraction"]).sum())
+
+
+def round_a_corner(spacing: float = 0.4) -> list[float]:
+    """The times that 500 people take in corridors 20 m wide: 44 m long, round a corner, and 75.4 m long."""
+    short, long = ((box(0, 0, 20, length + 1), box(0, length, 20, length + 1)) for length in (44, 75.4))
+    corner = box(0, 0, 20, 44).union(box(0, 24, 41, 44)), box(40, 24, 41, 44)
+    runs = (
+        leave(floor, [sohx.Group(people=500, start=box(0, 0, 20, 6), exits=[way_out])], spacing)
+        for floor, way_out in (short, corner, long)
+    )
+    return [float(ds.sohx.evacuation_time()) for ds in runs]
+
+
+def wide_gap(spacing: float = 0.2, **model: Any) -> xr.Dataset:
     """The 3 m bottleneck, with its 348 people."""
     hall = box(-2.25, -8, 4, -0.53)
     floor = shapely.union_all([hall, box(-0.6, -0.53, 2.4, 0.53), box(-2.25, 0.53, 4, 6.25)])
@@ -103,7 +149,7 @@ def wide_gap(spacing: float = 0.1, **model: Any) -> xr.Dataset:
     return leave(floor.union(waiting), [group], spacing, [(2.4, 0), (-0.6, 0)], **model)
 
 
-def narrow_gate(spacing: float = 0.1, **model: Any) -> xr.Dataset:
+def narrow_gate(spacing: float = 0.2, **model: Any) -> xr.Dataset:
     """The 0.5 m gate, with its 75 people."""
     side = [(0.4, 0), (0.25, -0.15), (0.25, -1.1)]
     gate = shapely.Polygon(side + [(-x, y) for x, y in side[::-1]])
@@ -113,10 +159,10 @@ def narrow_gate(spacing: float = 0.1, **model: Any) -> xr.Dataset:
 
 
 def bottleneck_figures(ds: xr.Dataset) -> tuple[float, float, float]:
-    """The flow, the time when all but half a person have crossed, and the highest density."""
+    """The flow, the time when all but half a person have crossed, and the peak density."""
     crossed = ds["crossed"].sum(["line", "group"]).values
     last = np.interp(crossed[-1] - 0.5, np.maximum.accumulate(crossed), ds["time"].values)
-    return door_flow(ds), float(last), float(ds["rho"].max())
+    return door_flow(ds), float(last), float(ds["peak_density"].max())
 
 
 def door_flow(ds: xr.Dataset) -> float:

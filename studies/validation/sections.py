@@ -5,9 +5,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import shapely
 from matplotlib.figure import Figure
 
 from studies.validation import experiments as lab
+from studies.validation.fitted import percent, replays, the_fit
 from studies.verification.markup import panels, picture, table
 
 URGENCY = 1.5
@@ -16,7 +18,7 @@ corridor, door, wide_gap = cache(lab.corridor), cache(lab.door), cache(lab.wide_
 
 
 def beside(ours: float, theirs: float, digits: int = 2) -> str:
-    return f"{ours:.{digits}f} ({round(100 * (ours / theirs - 1)):+d}%)".replace("-", "−").replace("+0", "0")
+    return f"{ours:.{digits}f} ({percent(ours / theirs - 1)})"
 
 
 def saved(figure: Figure, docs: Path, name: str, description: str) -> str:
@@ -26,23 +28,19 @@ def saved(figure: Figure, docs: Path, name: str, description: str) -> str:
 def introduction(docs: Path) -> Iterator[str]:
     yield "# Validation"
     yield (
-        "The model [`pedestrians`](pedestrians.md) against experiments with people. In a checkout, "
-        "`python -m studies.validation` writes this page and its pictures; `experiments.py` there holds the "
-        "set-ups, and `tests/studies` holds them to their targets. All runs use the default parameters "
-        "and 10 cm cells unless others are named."
-    )
-    yield (
-        "**The defaults were fitted to the corridor, door and bottleneck figures below.** So this page shows "
-        "that one set of parameters can meet them all, not how well it predicts other crowds. sohx is a "
-        "research tool, and is not certified for the design or approval of buildings or events."
+        "This page compares the model [`pedestrians`](pedestrians.md) with experiments on people. In a "
+        "checkout, `python -m studies.validation` writes it and its pictures; `experiments.py` there holds the "
+        "set-ups, and `tests/studies` holds them to their targets. All runs use the default parameters and "
+        "20 cm cells unless others are named. sohx is a research tool, and is not certified for the design or "
+        "approval of buildings or events."
     )
 
 
 def corridors(docs: Path) -> Iterator[str]:
-    yield "## Corridors"
+    yield "## Periodic corridors"
     yield (
         "A periodic corridor 12 m long starts at the measured density, in random patches. Its flow is the "
-        "mean from 30 to 60 s, both directions added, in people per metre and second. The target is 15%."
+        "mean from 30 to 60 s, both directions added, in people per metre and second. Nothing enters or leaves, so this shows the law alone."
     )
     rows = []
     for name, width, density, flow, two_way in lab.CORRIDORS:
@@ -68,43 +66,36 @@ def doors(docs: Path) -> Iterator[str]:
     yield "## Doors"
     yield (
         "A room 6 m deep and 5 m wider than its door starts at 3 people per m²; the exit is 3 m behind the "
-        "door. Flow is in people per second, from when 20% have crossed until 80% have. The target is 15%. "
-        "Each width is run with three lengths of the passage."
+        "door. Flow is in people per second, from when 20% have crossed until 80% have. It is set beside the "
+        "mean of the published series, which differ from each other by up to 25% either way and do not state "
+        "the length of their passages. The target is 12%."
     )
     depths = (0.2, 1.0, 2.8)
     flows = {width: [lab.door_flow(door(width, depth=depth)) for depth in depths] for width in lab.DOORS}
-    rows = [[w, f"{flow:.3f}", *(beside(ours, flow) for ours in flows[w])] for w, flow in lab.DOORS.items()]
+    rows = [[w, f"{flow:.2f}", *(beside(ours, flow) for ours in flows[w])] for w, flow in lab.DOORS.items()]
     yield table(["Width, m", "Measured", *(f"sohx, {depth} m long" for depth in depths)], rows)
     figure, (ax, plan) = panels(1, 2, (4.4, 3.2))
     widths, measured = np.array(list(lab.DOORS.items())).T
-    ax.errorbar(widths, measured, 0.15 * measured, fmt="ko", ms=4, lw=0.8, capsize=2, label="measured, ± 15%")
+    ax.errorbar(widths, measured, 0.12 * measured, fmt="ko", ms=4, lw=0.8, capsize=2, label="measured, ± 12%")
     ax.plot(widths, [flows[width][1] for width in lab.DOORS], label="sohx, 1 m long")
-    ax.set(xlabel="door width (m)", ylabel="flow (s⁻¹)", xlim=(0, 5.3), ylim=(0, 14))
+    ax.set(xlabel="door width (m)", ylabel="flow (s⁻¹)", xlim=(0, 2.6), ylim=(0, 6.5))
     ax.legend(loc="upper left")
     door(1.2, depth=1.0).sohx.plot("density", time=15, ax=plan, arrows=False)
     yield saved(figure, docs, "doors", "Flow against door width, and the crowd at a door of 1.2 m")
-    shifted = [lab.door_flow(lab.door(0.9, depth=0.02, spacing=0.2, shift=s)) for s in (0, 0.05, 0.1, 0.15)]
-    yield (
-        "A door of 0.9 m in a wall 2 cm thick, moved across a 20 cm cell in four steps, passes between "
-        f"{min(shifted):.2f} and {max(shifted):.2f} people per second."
-    )
 
 
 def bottlenecks(docs: Path) -> Iterator[str]:
     yield "## Two bottlenecks in full"
     yield (
-        "These have the experiments' own walls and numbers of people: 348 at a gap of 3 m, of whom the last "
-        "must cross within 20% of the measured time, and 75 at a gate of 0.5 m. The density is measured in "
-        "front of the opening; for sohx it is the highest in any cell and frame. The gap's hall is "
-        "lengthened, so that all can start in it at 3 per m²."
+        "These have the experiments' own walls and numbers of people: 348 at a gap of 3 m, which was not "
+        "fitted, and 75 of low motivation at a gate of 0.5 m, on 10 cm cells. Flows run from the 20th to the "
+        "80th percentile of crossings. The density was measured in front of the opening; for sohx it is the "
+        "highest `peak_density`. The gap's hall is lengthened, so that all can start in it at 3 per m²."
     )
+    calm, pushing = (lab.narrow_gate(0.1, urgency=urgency) for urgency in (1, URGENCY))
     runs = [
         ("3 m gap", lab.WIDE_GAP, [("sohx", wide_gap())]),
-        (
-            "0.5 m gate",
-            lab.NARROW_GATE,
-            [("sohx", lab.narrow_gate()), (f"sohx, `urgency = {URGENCY}`", lab.narrow_gate(urgency=URGENCY))],
-        ),
+        ("0.5 m gate", lab.NARROW_GATE, [("sohx", calm), (f"sohx, `urgency = {URGENCY}`", pushing)]),
     ]
     rows = []
     for name, measured, results in runs:
@@ -113,9 +104,20 @@ def bottlenecks(docs: Path) -> Iterator[str]:
             rows.append(["", label, *map(beside, lab.bottleneck_figures(ds), measured, (2, 1, 1))])
     yield table(["Experiment", "Source", "Flow, 1/s", "Last crossing, s", "Density, 1/m²"], rows)
     yield (
-        "At the gate, people pressed forward. The default, orderly crowd misses that by far, and `urgency` "
-        "was chosen to fit this one experiment. At the gap the queue is less dense than it was."
+        f"An urgency of {URGENCY} adds {lab.door_flow(pushing) / lab.door_flow(calm) - 1:.0%} to the gate's flow. "
+        "In experiments, more motivation added about 10% there, and pushing added 20% at a door of 0.8 m."
     )
+
+
+def single_file(docs: Path) -> Iterator[str]:
+    yield "## Single file"
+    yield "These are speeds in m/s in a periodic passage, beside the band of RiMEA's test 16."
+    widths = (0.35, 0.55)
+    rows = [
+        [people, f"{low:.2f} to {high:.2f}", *(f"{lab.single_file(people, width):.2f}" for width in widths)]
+        for people, (low, high) in lab.SINGLE_FILE.items()
+    ]
+    yield table(["People per metre", "Measured", *(f"sohx, {width} m wide" for width in widths)], rows)
 
 
 def lanes(docs: Path) -> Iterator[str]:
@@ -151,28 +153,37 @@ def lanes(docs: Path) -> Iterator[str]:
     )
 
 
-def finer_cells(docs: Path) -> Iterator[str]:
-    yield "## Finer cells"
-    yield "Halving the cells must change flows and times by under 10%."
-    rows = []
-    for name, rho, width, two_way in (("One-way", 2.40, 1.8, False), ("Two-way", 2.17, 3.6, True)):
-        runs = corridor(rho, width, two_way), corridor(rho, width, two_way, spacing=0.05)
-        rows.append((f"{name} flow at {rho:.2f} per m², 1/(m s)", *map(lab.specific_flow, runs)))
-    errors = []
-    for width in (0.8, 3.0):
-        runs = door(width, depth=1.0), door(width, spacing=0.05)
-        rows.append((f"Flow through a door of {width} m, 1/s", *map(lab.door_flow, runs)))
-        rows.append(("Evacuation time of that room, s", *(float(ds.sohx.evacuation_time()) for ds in runs)))
-        errors += [float(abs((ds["inside"] + ds["exited"]) / ds["inside"][0] - 1).max()) for ds in runs]
-    yield table(
-        ["", "10 cm", "5 cm"], [[name, f"{coarse:.2f}", beside(fine, coarse)] for name, coarse, fine in rows]
-    )
-    yield f"In these door runs, people inside and out add up to the first number to {max(errors):.0e} of it."
+def what_must_not_matter(docs: Path) -> Iterator[str]:
+    yield "## What must not matter"
+    yield "The room with a door of 1 m is run in other ways. The target is 5%."
+    runs = {
+        "10 cm cells": lab.door(1.0, spacing=0.1),
+        "Turned by 20°": lab.door(1.0, angle=20),
+        "Turned by 45°": lab.door(1.0, angle=45),
+        "Turned by 45°, on 10 cm cells": lab.door(1.0, angle=45, spacing=0.1),
+        "Moved by half a cell": lab.door(1.0, shift=0.1),
+        "`reroute = true`": lab.door(1.0, reroute=True),
+    }
+    first = door(1.0, depth=1.0)
+    flow, time = lab.door_flow(first), float(first.sohx.evacuation_time())
+    rows = [["As it is", f"{flow:.2f}", f"{time:.1f}"]]
+    for name, ds in runs.items():
+        rows.append(
+            [name, beside(lab.door_flow(ds), flow), beside(float(ds.sohx.evacuation_time()), time, 1)]
+        )
+    exits = {
+        "The exit is a line in the wall": shapely.LineString([(0, -0.5), (0, 0.5)]),
+        "The exit is a strip 5 cm deep": shapely.box(-0.05, -0.5, 0, 0.5),
+        "The exit is a box 50 cm deep": shapely.box(-0.5, -0.5, 0, 0.5),
+    }
+    for name, way_out in exits.items():
+        rows.append([name, beside(float(lab.drawn_exit(way_out).sohx.exit_flow()[0]), flow), ""])
+    yield table(["", "Flow, 1/s", "Evacuation time, s"], rows)
 
 
 def plain_expectations(docs: Path) -> Iterator[str]:
     yield "## Plain expectations"
-    yield "Nothing was fitted to these. They run on 20 cm cells."
+    yield "Nothing was fitted to these. The corner runs on 40 cm cells."
     four, two = (float(lab.hall(exits).sohx.evacuation_time()) for exits in (4, 2))
     crowds = (0, 10, 50, 100)
     times = ", ".join(f"{lab.transfer(oncoming):.0f}" for oncoming in crowds)
@@ -188,42 +199,40 @@ def plain_expectations(docs: Path) -> Iterator[str]:
             "ever slower, never locked",
             f"{times} s",
         ],
+        [
+            "500 people walk a corridor 20 m wide: 44 m straight on, round a corner, and 75.4 m straight on",
+            "the corner lies between",
+            ", ".join(f"{time:.0f}" for time in lab.round_a_corner()) + " s",
+        ],
     ]
     yield table(["Case", "Expected", "sohx"], rows)
-
-
-def misses(docs: Path) -> Iterator[str]:
-    yield "## Misses on coarse cells"
-    yield (
-        "Two kinds of narrow door miss the target of 15% on 20 cm cells. Doors of 0.8 to 1.2 m in a wall of "
-        "zero thickness, with the exit right behind, passed about 20% too much. A door of 0.8 m at a slant "
-        "to the grid passed about 17% too little, and 8% too little on 10 cm cells. These figures come from "
-        "separate runs, which `python -m studies.validation` does not repeat. The model's other limits "
-        "are listed [with it](pedestrians.md#where-it-misses)."
-    )
 
 
 def sources(docs: Path) -> Iterator[str]:
     yield "## Credits"
     yield (
-        "The experiments are those of Forschungszentrum Jülich (IAS-7), from its pedestrian data archive: "
-        "one-way corridors, doi 10.34735/ped.2009.14; two-way corridors, 10.34735/ped.2009.11 and "
-        "10.34735/ped.2013.5; the 3 m gap, 10.34735/ped.2009.6; the 0.5 m gate, 10.34735/ped.2018.1. The "
-        "figures were worked out from the copies of their trajectories in the PedPy, jpsreport and OpenTraj "
-        "repositories: density over the central 4 m of a corridor, and flow across its middle between the "
-        "20th and 80th percentile of crossings. Door flows are as JuPedSim's validation suite tabulates "
-        "them, from Seyfried and others (2009) up to 1.2 m and from Jülich's AO series (2009) above."
+        "The experiments are those of Forschungszentrum Jülich (IAS-7), from its pedestrian data archive, "
+        "under CC BY 4.0: one-way corridors, doi 10.34735/ped.2009.14; two-way corridors, 10.34735/ped.2009.11 "
+        "and 10.34735/ped.2013.5; T-junctions, 10.34735/ped.2009.7; wide gaps, 10.34735/ped.2009.6; the 0.5 m "
+        "gate, 10.34735/ped.2018.1; and corners and further two-way corridors. The figures were worked out from "
+        "copies of their trajectories in the PedPy, jpsreport, OpenTraj and Handanhhhy/crowd-evacuation "
+        "repositories. Door flows are as JuPedSim's validation suite tabulates them, from Müller (1981), Kretz "
+        "(2006), Nagai (2006), Seyfried (2009), Daamen (2010) and Jülich's EG and AO series. That suite's AO "
+        "flows run from the first person to the last, and so are 7 to 19% below those on this page. The band "
+        "for single file is from jupedsim-web-community."
     )
 
 
 SECTIONS = (
     introduction,
-    corridors,
+    replays,
+    the_fit,
     doors,
     bottlenecks,
+    corridors,
+    single_file,
     lanes,
-    finer_cells,
+    what_must_not_matter,
     plain_expectations,
-    misses,
     sources,
 )

@@ -10,7 +10,7 @@ Section = Callable[[Path], Iterable[str]]  # given the manual's folder, it yield
 
 
 def wrapped(paragraph: str) -> str:
-    if paragraph[0] in "#|!":
+    if paragraph.startswith(("#", "|", "!", "```")):
         return paragraph
     # No line may begin with a sign that Markdown would take for markup.
     tied = re.sub(r" (?=[=<>|+-] )", "\0", paragraph)
@@ -18,8 +18,8 @@ def wrapped(paragraph: str) -> str:
 
 
 def write_page(name: str, description: str | None, sections: Iterable[Section]) -> None:
-    """The command `python -m NAME`, which writes NAME.md."""
-    parser = argparse.ArgumentParser(prog=f"python -m {name}", description=description)
+    """The command `python -m studies.NAME`, which writes NAME.md."""
+    parser = argparse.ArgumentParser(prog=f"python -m studies.{name}", description=description)
     parser.add_argument(
         "--docs", type=Path, default=Path(__file__).parents[2] / "docs", help="where to write"
     )

@@ -72,26 +72,13 @@ def test_a_file_is_as_wide_as_shoulders(angle, width):
     assert at(site, room.usable(0, None) + room.single_file, 7, 1.9, angle)[0] == 1
 
 
-# People per metre, and the 10th and 90th percentiles of speed in RiMEA's test 16.
-@pytest.mark.parametrize(
-    ("line_density", "slowest", "fastest"),
-    [(0.5, 0.708, 1.389), (1.1, 0.316, 0.84), (1.5, 0.112, 0.485), (2.1, 0.035, 0.27), (2.9, 0.017, 0.196)],
-)
-@pytest.mark.parametrize("width", [0.35, 0.55])
-def test_single_file_keeps_within_the_measured_band(width, line_density, slowest, fastest):
-    group = Group(people=4 * line_density, direction=(1, 0), noise=0.05)
-    grid = FloorPlan(box(0, 0, 4, width)).grid(0.2, {"x": "periodic"})
-    last = Simulation(Pedestrians([group]), grid).run(15, 15).isel(time=-1)
-    speed = (last.q_x * last.open_fraction).sum() / (last.rho * last.open_fraction).sum()
-    assert slowest < speed < fastest
-
-
 def test_a_seat_row_empties_at_the_flow_of_a_single_file():
     row = box(0, 0, 10, 0.35)
     group = Group(people=20, start=row, exits=box(13, -2, 14, 2))
     model = Pedestrians([group], stop_when_empty=True)
     ds = Simulation(model, FloorPlan(row.union(box(10, -2, 14, 2))).grid(0.2)).run(100, 5)
-    # At their peaks, the same percentiles are flows of 0.42 and 0.99 people per second.
+    # At their peaks, the 10th and 90th percentiles of RiMEA's test 16 are flows of
+    # 0.42 and 0.99 people per second.
     assert 0.42 < ds.sohx.exit_flow()[0] < 0.99
 
 
@@ -119,18 +106,6 @@ def test_the_cells_and_rerouting_do_not_change_what_a_door_passes():
 
 def test_pushing_adds_what_experiments_find():
     assert 1.1 < door(urgency=1.5)[0] / door()[0] < 1.2
-
-
-def test_a_crowd_uses_the_width_of_a_corner():
-    def run(floor, way_out):
-        group = Group(people=500, start=box(0, 0, 20, 6), exits=way_out)
-        ds = Simulation(Pedestrians([group], stop_when_empty=True), FloorPlan(floor).grid(0.5)).run(150, 5)
-        return float(ds.sohx.evacuation_time())
-
-    # RiMEA's test 15: between straight corridors as long as the inner and the outer way round.
-    corner = run(box(0, 0, 20, 44).union(box(0, 24, 41, 44)), box(40, 24, 41, 44))
-    inner, outer = (run(box(0, 0, 20, length + 1), box(0, length, 20, length + 1)) for length in (44, 75.4))
-    assert inner < corner < outer
 
 
 def test_two_like_groups_are_one():

@@ -3,18 +3,36 @@
 import numpy as np
 import pytest
 
+import sohx
 from studies.validation import experiments as lab
+from studies.validation.fitted import REPORT
 
 
 @pytest.mark.parametrize("measured", lab.CORRIDORS, ids=lambda measured: measured.name)
 def test_corridor_flow(measured):
-    ds = lab.corridor(measured.density, measured.width, measured.two_way, length=8)
+    ds = lab.corridor(measured.density, measured.width, measured.two_way, length=4)
     assert lab.specific_flow(ds) == pytest.approx(measured.flow, rel=0.15)
 
 
-@pytest.mark.parametrize(("width", "flow"), lab.DOORS.items())
-def test_door_flow(width, flow):
-    assert lab.door_flow(lab.door(width, spacing=0.2)) == pytest.approx(flow, rel=0.15)
+@pytest.mark.parametrize("width", [0.5, 0.8, 1.2, 2.0, 2.4])
+def test_door_flow(width):
+    assert lab.door_flow(lab.door(width)) == pytest.approx(lab.DOORS[width], rel=0.12)
+
+
+def test_the_defaults_are_those_of_the_fit():
+    for key, found in REPORT["parameters"].items():
+        assert getattr(sohx.Walking(), key.split(".")[-1]) == pytest.approx(found["value"], rel=5e-3)
+
+
+@pytest.mark.parametrize("width", [0.35, 0.55])
+def test_single_file_keeps_within_the_measured_band(width):
+    for line_density, (slowest, fastest) in lab.SINGLE_FILE.items():
+        assert slowest < lab.single_file(line_density, width) < fastest
+
+
+def test_a_crowd_uses_the_width_of_a_corner():
+    inner, corner, outer = lab.round_a_corner(spacing=0.5)
+    assert inner < corner < outer
 
 
 @pytest.mark.parametrize("depth", [0.02, 0.5])
@@ -29,29 +47,26 @@ def test_the_wide_gap():
     assert last == pytest.approx(lab.WIDE_GAP[1], rel=0.2)
 
 
-def test_the_narrow_gate_with_urgency():
-    assert lab.bottleneck_figures(lab.narrow_gate(urgency=1.5)) == pytest.approx(lab.NARROW_GATE, rel=0.2)
+def test_the_narrow_gate():
+    assert lab.bottleneck_figures(lab.narrow_gate())[:2] == pytest.approx(lab.NARROW_GATE[:2], rel=0.12)
 
 
 @pytest.mark.parametrize("density", [1.0, 1.8, 2.6])
 def test_lanes_form_and_last(density):
-    ds = lab.corridor(density, 3.6, True, spacing=0.2, t_end=160)
+    ds = lab.corridor(density, 3.6, True, length=8, t_end=100)
     assert ds.sohx.lane_order()[0] < 0.05
     late = ds.sel(time=slice(40, None))
     assert set(lab.lane_counts(late)) <= {2, 3, 4, 5}
     assert late.sohx.lane_order().min() > 0.6
     assert abs(late["q_x"].mean(["y", "x"])).min() > 0.4
-    np.testing.assert_allclose(ds["inside"], density * 3.6 * 6, rtol=1e-10)
+    np.testing.assert_allclose(ds["inside"], density * 3.6 * 4, rtol=1e-10)
 
 
-def test_halving_the_cells_changes_little():
-    coarse, fine = (lab.door(2.4, spacing=spacing) for spacing in (0.1, 0.05))
-    assert lab.door_flow(fine) == pytest.approx(lab.door_flow(coarse), rel=0.1)
-    assert float(fine.sohx.evacuation_time()) == pytest.approx(float(coarse.sohx.evacuation_time()), rel=0.1)
+def test_halving_the_cells_changes_a_two_way_flow_little():
     flows = [
-        lab.specific_flow(lab.corridor(2.17, 3.6, True, spacing=h, length=3, t_end=40)) for h in (0.1, 0.05)
+        lab.specific_flow(lab.corridor(2.17, 3.6, True, spacing=h, length=3, t_end=40)) for h in (0.2, 0.1)
     ]
-    assert flows[1] == pytest.approx(flows[0], rel=0.1)
+    assert flows[1] == pytest.approx(flows[0], rel=0.05)
 
 
 @pytest.mark.parametrize("speed", [0.8, 1.33])

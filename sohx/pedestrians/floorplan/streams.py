@@ -65,9 +65,7 @@ def middle_of_floor(routes: Routes) -> np.ndarray:
     drain = (2 * walled / np.repeat(routes.spacing, 2)).sum(axis=1)
     found = np.zeros(routes.shape)
     if drain.max() > 1e-9:
-        found.ravel()[cells] = _potential(
-            neighbours, widths, areas, drain, routes.spacing
-        )
+        found.ravel()[cells] = _potential(neighbours, widths, areas, drain, routes.spacing)
     return found
 
 
