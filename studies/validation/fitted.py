@@ -44,11 +44,12 @@ def replays(docs: Path) -> Iterator[str]:
     fitted, held_out = REPORT["runs"], REPORT["cross_validation"]["runs"]
     yield "## Replayed experiments"
     yield (
-        f"Each of {len(_of(fitted, SERIES))} runs is replayed from its walls and its measured inflows, with a free "
-        "speed of 1.41 m/s. Flow and density are means from when 20% of the people have crossed a line until "
-        "80% have. The table gives root mean square errors in flow, density and the time of the last crossing. "
-        "A held-out series is run with values that were fitted to all the others, by one Gauss–Newton step from "
-        "the full fit. The form of the law was chosen with all the runs in view, so new experiments may fare worse."
+        f"Each of {len(_of(fitted, SERIES))} runs is replayed from its walls and its measured inflows, with "
+        "a free speed of 1.41 m/s. Flow and density are means from when 20% of the people have crossed a "
+        "line until 80% have. The table gives root mean square errors in flow, density and the time of the "
+        "last crossing. A held-out series is run with values that were fitted to all the others, by one "
+        "Gauss–Newton step from the full fit. The form of the law was chosen with all the runs in view, so "
+        "new experiments may fare worse."
     )
     rows = [
         [name, len(_of(fitted, some)), *(", ".join(_errors(_of(runs, some))) for runs in (fitted, held_out))]
@@ -70,10 +71,10 @@ def replays(docs: Path) -> Iterator[str]:
         if abs(error := run["fitted"]["flow"] / run["measured"]["flow"] - 1) > 0.15
     ]
     yield (
-        "The targets are 6%, 11% and 6%, with no flow off by more than 15%. The flows beyond that are those of "
-        f"{', '.join(missed)}. The 5 m gap passed 2.9 people per metre and second, where doors pass about 2.1, "
-        "and the law has no term for a wide opening or a quicker crowd. Corners have no term either: people "
-        "slowed down in them, and the model's do not."
+        "The targets are 6%, 11% and 6%, with no flow off by more than 15%. The flows beyond that are those "
+        f"of {', '.join(missed)}. The 5 m gap passed 2.9 people per metre and second, where doors pass about "
+        "2.1, and the law has no term for a wide opening or a quicker crowd. Corners have no term either: "
+        "people slowed down in them, and the model's do not."
     )
 
 
@@ -81,13 +82,14 @@ def the_fit(docs: Path) -> Iterator[str]:
     keys = REPORT["parameters"]
     yield "## The fit"
     yield (
-        "The defaults come from [`sohx fit`](fitting.md), on the replayed runs and on four doors of 0.5 to 2 m. "
-        "The runs are not part of sohx: `runs.json` is a list of [experiments](fitting.md#data), made from the "
-        "archive's trajectories. The starting values are from earlier trials on the same data."
+        "The defaults come from [`sohx fit`](fitting.md), on the replayed runs and on four doors of 0.5 to "
+        "2 m. The runs are not part of sohx: `runs.json` is a list of [experiments](fitting.md#data), made "
+        "from the archive's trajectories. The starting values are from earlier trials on the same data."
     )
     free = ",".join(key.split(".")[-1] for key in keys)
     yield (
-        "```bash\nsohx fit studies/validation/walking.toml --to runs.json --to studies/validation/doors.json \\\n"
+        "```bash\n"
+        "sohx fit studies/validation/walking.toml --to runs.json --to studies/validation/doors.json \\\n"
         f"  --free $(printf 'model.walking.%s\\n' {{{free}}} | paste -sd,) \\\n"
         f"  --max-evaluations {REPORT['evaluations']} --cross-validate step -o fit.toml\n```"
     )

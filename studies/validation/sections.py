@@ -29,10 +29,10 @@ def introduction(docs: Path) -> Iterator[str]:
     yield "# Validation"
     yield (
         "This page compares the model [`pedestrians`](pedestrians.md) with experiments on people. In a "
-        "checkout, `python -m studies.validation` writes it and its pictures; `experiments.py` there holds the "
-        "set-ups, and `tests/studies` holds them to their targets. All runs use the default parameters and "
-        "20 cm cells unless others are named. sohx is a research tool, and is not certified for the design or "
-        "approval of buildings or events."
+        "checkout, `python -m studies.validation` writes it and its pictures; `experiments.py` there holds "
+        "the set-ups, and `tests/studies` holds them to their targets. All runs use the default parameters "
+        "and 20 cm cells unless others are named. sohx is a research tool, and is not certified for the "
+        "design or approval of buildings or events."
     )
 
 
@@ -40,7 +40,8 @@ def corridors(docs: Path) -> Iterator[str]:
     yield "## Periodic corridors"
     yield (
         "A periodic corridor 12 m long starts at the measured density, in random patches. Its flow is the "
-        "mean from 30 to 60 s, both directions added, in people per metre and second. Nothing enters or leaves, so this shows the law alone."
+        "mean from 30 to 60 s, both directions added, in people per metre and second. Nothing enters or "
+        "leaves, so this shows the law alone."
     )
     rows = []
     for name, width, density, flow, two_way in lab.CORRIDORS:
@@ -104,8 +105,9 @@ def bottlenecks(docs: Path) -> Iterator[str]:
             rows.append(["", label, *map(beside, lab.bottleneck_figures(ds), measured, (2, 1, 1))])
     yield table(["Experiment", "Source", "Flow, 1/s", "Last crossing, s", "Density, 1/m²"], rows)
     yield (
-        f"An urgency of {URGENCY} adds {lab.door_flow(pushing) / lab.door_flow(calm) - 1:.0%} to the gate's flow. "
-        "In experiments, more motivation added about 10% there, and pushing added 20% at a door of 0.8 m."
+        f"An urgency of {URGENCY} adds {lab.door_flow(pushing) / lab.door_flow(calm) - 1:.0%} to the gate's "
+        "flow. In experiments, more motivation added about 10% there, and pushing added 20% at a door of "
+        "0.8 m."
     )
 
 
@@ -212,14 +214,15 @@ def sources(docs: Path) -> Iterator[str]:
     yield "## Credits"
     yield (
         "The experiments are those of Forschungszentrum Jülich (IAS-7), from its pedestrian data archive, "
-        "under CC BY 4.0: one-way corridors, doi 10.34735/ped.2009.14; two-way corridors, 10.34735/ped.2009.11 "
-        "and 10.34735/ped.2013.5; T-junctions, 10.34735/ped.2009.7; wide gaps, 10.34735/ped.2009.6; the 0.5 m "
-        "gate, 10.34735/ped.2018.1; and corners and further two-way corridors. The figures were worked out from "
-        "copies of their trajectories in the PedPy, jpsreport, OpenTraj and Handanhhhy/crowd-evacuation "
-        "repositories. Door flows are as JuPedSim's validation suite tabulates them, from Müller (1981), Kretz "
-        "(2006), Nagai (2006), Seyfried (2009), Daamen (2010) and Jülich's EG and AO series. That suite's AO "
-        "flows run from the first person to the last, and so are 7 to 19% below those on this page. The band "
-        "for single file is from jupedsim-web-community."
+        "under CC BY 4.0: one-way corridors, doi 10.34735/ped.2009.14; two-way corridors, "
+        "10.34735/ped.2009.11 and 10.34735/ped.2013.5; T-junctions, 10.34735/ped.2009.7; wide gaps, "
+        "10.34735/ped.2009.6; the 0.5 m gate, 10.34735/ped.2018.1; and corners and further two-way "
+        "corridors. The figures were worked out from copies of their trajectories in the PedPy, jpsreport, "
+        "OpenTraj and Handanhhhy/crowd-evacuation repositories. Door flows are as JuPedSim's validation "
+        "suite tabulates them, from Müller (1981), Kretz (2006), Nagai (2006), Seyfried (2009), Daamen "
+        "(2010) and Jülich's EG and AO series. That suite's AO flows run from the first person to the last, "
+        "and so are 7 to 19% below those on this page. The band for single file is from "
+        "jupedsim-web-community."
     )
 
 
