@@ -20,6 +20,7 @@ from sohx.fitting.data import Run
 from sohx.fitting.entries import Entry, Setting
 from sohx.fitting.fields import read_fields
 from sohx.inputs.options import FIELDS
+from sohx.inputs.signatures import trajectory_format
 from sohx.inputs.text import read_text
 from sohx.store.location import is_url
 
@@ -108,7 +109,7 @@ def _listed_runs(entry: Entry) -> list[Any] | None:
     suffix = entry.data.suffix.lower() if isinstance(entry.data, Path) and not entry.kind else ""
     if suffix == ".toml":
         document = read_document(entry.data)
-    elif suffix == ".json":
+    elif suffix == ".json" and not trajectory_format(entry.data):
         document = read_json(entry.data)
         if isinstance(document, list):
             if not all(isinstance(table, dict) and "data" in table for table in document):
@@ -135,11 +136,13 @@ def _dotted(table: Mapping[str, Any], folder: Path, where: str = "") -> Iterator
 def _kind_of(entry: Entry) -> str:
     if not entry.is_file:
         return "fields" if hasattr(entry.data, "coords") else "trajectories"
+    if trajectory_format(entry.data) not in (None, "HDF5"):  # HDF5 may hold fields as well
+        return "trajectories"
     if is_url(entry.data) or entry.data.is_dir() or (suffix := entry.data.suffix.lower()) in _FIELD_FILES:
         return "fields"
     if suffix == ".json":
         return "experiments"
-    if suffix in (".h5", ".hdf5"):
+    if suffix in (".h5", ".hdf5") or trajectory_format(entry.data):
         return "fields" if _has_fields(entry) else "trajectories"
     labels = header_of(entry) if suffix in _TEXT_FILES else []
     names = {label.stem for label in labels}

@@ -1,16 +1,21 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import gzip
+import io
 import os
+import zlib
 from pathlib import Path
 
 from sohx.arguments import size_in_words
 from sohx.errors import InputError
 from sohx.inputs.limits import require_memory
+from sohx.inputs.signatures import GZIP
 
 #: Stands for each byte of a code page that the file does not name.
 UNKNOWN_CHARACTER = "\ufffd"
 MAX_TEXT_BYTES = 1_000_000_000
+_PIECE = 2**24
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -24,12 +29,16 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save it as plain text",
     b"\xd0\xcf\x11\xe0": "an office document. Save it as plain text",
     b"{\\rtf": "rich text. Save it as plain text",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    GZIP: "compressed with gzip. Unpack it first",
 }
 
 
 def read_text(
-    path: str | os.PathLike[str], encoding: str | None = None, *, limit: int = MAX_TEXT_BYTES
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    *,
+    limit: int = MAX_TEXT_BYTES,
+    unpack: bool = False,
 ) -> str:
     """The text of a file of at most `limit` bytes, with no byte-order mark and with "\\n" ending each line.
 
@@ -37,7 +46,7 @@ def read_text(
     is never guessed: its ASCII is kept and every other byte becomes `UNKNOWN_CHARACTER`. That is harmless
     in a comment or a title, and a reader that finds one in a name must refuse it.
     """
-    data = _read_bytes(Path(path), limit)
+    data = read_bytes(Path(path), limit, unpack=unpack)
     for start, verdict in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path} is {verdict}.")
@@ -54,6 +63,24 @@ def read_text(
     if "\x00" in text:
         raise InputError(f"{path} holds binary data, not text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES, *, unpack: bool = False) -> bytes:
+    """The bytes of a file. With `unpack`, those that it holds if it is compressed with gzip."""
+    data = _read_bytes(path, limit)
+    if not (unpack and data.startswith(GZIP)):
+        return data
+    unpacked = bytearray()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            while piece := file.read(_PIECE):
+                unpacked += piece
+                if len(unpacked) > limit:
+                    raise InputError(f"{path} unpacks to more than the limit, {size_in_words(limit)}.")
+                require_memory(f"Unpacking {path}", 4 * len(unpacked))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Copy or compress it again.") from None
+    return bytes(unpacked)
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from sohx.arguments import number
+from sohx.errors import InputError
 from sohx.inputs.text import UNKNOWN_CHARACTER
 
 
@@ -107,3 +109,13 @@ def unit_of_kind(text: str, kind: str) -> Unit | None:
     """The unit that `text` spells, if it is one of this kind."""
     unit = parse_unit(text)
     return unit if unit is not None and unit.kind == kind else None
+
+
+def length_in_metres(unit: object) -> float:
+    """The metres in a unit that the user gives by name or by size."""
+    if not isinstance(unit, str):
+        return number("unit", unit, above=0)
+    known = unit_of_kind(unit, "length")
+    if known is None or math.isnan(known.size):
+        raise InputError(f"unit cannot be {unit!r}. Give 'm', 'cm', 'mm', 'ft', or the metres in one unit.")
+    return known.size

@@ -13,7 +13,7 @@ from sohx.arguments import number
 from sohx.errors import InputError
 from sohx.keys import Declared, Kind, key
 from sohx.keys.kinds import A_LIST, PAIR, either, one_or_list, real, such_that, two
-from sohx.pedestrians.floorplan.options import COLOURS
+from sohx.pedestrians.floorplan.options import COLOURS, LAYERS
 from sohx.pedestrians.floorplan.shapes import read_area, read_exit
 
 
@@ -57,8 +57,13 @@ NAME = such_that(
 )
 SPEED = real(above=0, at_most=15)
 URGENCY = real(above=0, at_most=10)
-_BY_COLOUR = {"properties": {"colour": COLOURS.schema}, "required": ["colour"], "additionalProperties": False}
-AREA = Kind("area", {"type": ["string", "object"], **_BY_COLOUR}, read_area)
+_FROM_THE_PLAN = {
+    "properties": {"colour": COLOURS.schema, "layer": LAYERS.schema},
+    "minProperties": 1,
+    "maxProperties": 1,
+    "additionalProperties": False,
+}
+AREA = Kind("area", {"type": ["string", "object"], **_FROM_THE_PLAN}, read_area)
 EXITS = Kind("area or line, or a list of them", one_or_list(AREA.schema), _exits)
 _DIRECTION = Kind(PAIR.words, PAIR.schema, _unit_vector)
 _RATE = real(at_least=0).schema

@@ -53,7 +53,7 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
     required = ("model", "grid", "groups")
 
     def read(self, tables: dict[str, Any], scope: Scope) -> tuple[Pedestrians, Grid, dict[str, Any]]:
-        """The grid comes first, since a group's areas may be colours in its picture."""
+        """The grid comes first, since a group's areas may be colours or layers of its plan."""
         faults, tables, scope = Faults(), drop_unset(tables), dataclasses.replace(scope, in_metres=True)
         # These stand in for faulty ones, so that [model] is still checked.
         entries: dict[str, Any] = {"groups": [Group(direction=(1, 0))], "lines": {}}
@@ -68,6 +68,7 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
         with faults.gather():
             model = build_model(tables["model"], scope, entries)
         faults.raise_any()
+        scope.grid.require_fit_for(model)
         site = survey(model, scope.grid)
         initial = _initial(as_table("initial", tables.get("initial", {})), model, scope)
         if "rho" not in initial:
@@ -169,14 +170,17 @@ def _grid(value: Any, scope: Scope) -> Grid:
 
 
 def _area(where: str, value: Any, grid: Grid | None) -> Any:
-    """What `{ colour = ... }` stands for in the plan's picture. Any other value is left to `Group`."""
+    """What `{ colour = ... }` or `{ layer = ... }` stands for. Any other value is left to `Group`."""
     if not isinstance(value, Mapping):
         return value
-    colour = check_keys(where, value, ["colour"], required=["colour"])["colour"]
+    if len(table := check_keys(where, value, ["colour", "layer"])) != 1:
+        raise InputError(f"{where} must have either a colour or a layer.")
+    ((by, name),) = table.items()
     if not isinstance(grid, PlanGrid):
-        raise InputError(f"{where}.colour needs a valid [grid] with a PNG as its floor_plan.")
+        plan = "a PNG" if by == "colour" else "a drawing"
+        raise InputError(f"{where}.{by} needs a valid [grid] with {plan} as its floor_plan.")
     with under(where):
-        return grid.plan.coloured(colour)
+        return grid.plan.coloured(name) if by == "colour" else grid.plan.layer(name)
 
 
 def _initial(table: dict[str, Any], model: Pedestrians, scope: Scope) -> dict[str, Any]:

@@ -69,6 +69,7 @@ class Simulation:
         self._options = options = SolverOptions.checked(model, grid, scheme, order, dt, cfl, dtype, tolerance)
         self.dtype = np.dtype(options.dtype)
         check_declarations(model)
+        grid.require_fit_for(model)
         with self.ranks.together():
             self.backend = get_backend(backend)
             require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)

@@ -173,6 +173,9 @@ class Grid(Declared):
         """The grid as stores without the setting `cut_cells` have it."""
         return self
 
+    def require_fit_for(self, model: Any) -> None:
+        """Refuse a model that needs something which was lost when this grid was laid."""
+
     def _check_porosity(self, porosity: Porosity) -> None:
         if not isinstance(porosity, Porosity):
             raise InputError(f"porosity must be a sohx.space.grid.Porosity, not {porosity!r:.60}")

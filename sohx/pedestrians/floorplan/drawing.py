@@ -25,8 +25,8 @@ def assemble(name: str, parts: list[Geometry]) -> Geometry:
             "Draw a column as a hole in the floor's POLYGON."
         )
     _report_covered_holes(name, areas)
-    _report_walls_outside(name, floor, np.array(walls, dtype=object))
-    return cut(floor, walls if len(areas) else _inner_walls(floor, walls))
+    report_walls_outside(name, floor, np.array(walls, dtype=object))
+    return cut(floor, walls if len(areas) else inner_walls(floor, walls))
 
 
 def cut(floor: Geometry, walls: list[Geometry]) -> Geometry:
@@ -37,7 +37,7 @@ def cut(floor: Geometry, walls: list[Geometry]) -> Geometry:
     return floor.difference(shapely.union_all(thin))
 
 
-def _inner_walls(floor: Geometry, walls: list[Geometry]) -> list[Geometry]:
+def inner_walls(floor: Geometry, walls: list[Geometry]) -> list[Geometry]:
     """The walls less the floor's edge, of which each is compared with the nearby stretches only."""
     edges = shapely.STRtree(shapely.linestrings(segments_of(floor.boundary)))
     nearby = [shapely.MultiLineString(list(edges.geometries[edges.query(wall)])) for wall in walls]
@@ -71,7 +71,7 @@ def _report_covered_holes(name: str, areas: np.ndarray) -> None:
         )
 
 
-def _report_walls_outside(name: str, floor: Geometry, walls: np.ndarray) -> None:
+def report_walls_outside(name: str, floor: Geometry, walls: np.ndarray) -> None:
     shapely.prepare(floor)
     walls = walls[~shapely.contains_properly(floor, walls)]
     if not len(walls):

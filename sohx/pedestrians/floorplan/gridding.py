@@ -1,5 +1,6 @@
 """From a plan to a grid, and from any grid back to its floor."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -12,9 +13,9 @@ from shapely import Geometry
 from sohx.errors import InputError, warn
 from sohx.inputs.limits import require_memory
 from sohx.pedestrians.floorplan.cells import CutCells, Layout
+from sohx.pedestrians.floorplan.closing import Closure, close_gaps
 from sohx.pedestrians.floorplan.image import trace_mask
-from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place, place_of
-from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, necks
+from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place
 from sohx.pedestrians.floorplan.routes import Routes
 from sohx.pedestrians.floorplan.shapes import PRECISION
 from sohx.space.grid import SIDES, Grid, Porosity
@@ -32,9 +33,14 @@ class PlanGrid(Grid):
     plan: FloorPlan
     cells: CutCells
     true_cells: CutCells  # before the smallest were given room
+    closure: Closure | None = None
 
     def unrevised(self) -> "PlanGrid":
-        return _on_cells(self, self.plan, self.true_cells, self.true_cells)
+        return _on_cells(self, self.plan, self.true_cells, self.true_cells, self.closure)
+
+    def require_fit_for(self, model: Any) -> None:
+        if self.closure is not None:
+            self.closure.require_nobody_cut_off(getattr(model, "groups", ()))
 
     def __repr__(self) -> str:
         return f"<Grid of {self.nx} × {self.ny} cells on {self.plan!r}>"
@@ -55,17 +61,17 @@ def lay_grid(plan: FloorPlan, spacing: float, boundary: Any) -> PlanGrid:
         if sides[far_side] == "wall":  # any other side must lie on the plan's edge, so there the cells shrink
             corners[axis, 1] = corners[axis, 0] + counts[axis] * spacing
     box = Grid(*counts, tuple(corners[0]), tuple(corners[1]), boundary)  # type: ignore[call-arg,arg-type]
-    for door in necks(plan.floor, NARROWEST_GAP, spacing)[:1]:
-        raise InputError(
-            f"spacing = {spacing:g} m would close the door or passage at {place_of(door.centroid)}, which is "
-            f"{door.length:.3g} m wide. Use cells no larger than that."
-        )
+    if closure := close_gaps(plan.floor, spacing):
+        plan = copy.copy(plan)  # the user's plan may yet be laid on finer cells
+        plan.floor = closure.after
     cells = CutCells(plan.floor, layout_of(box))
     _require_rooms_whole(plan, cells, spacing)
-    return _on_cells(box, plan, cells.with_room(), cells)
+    return _on_cells(box, plan, cells.with_room(), cells, closure)
 
 
-def _on_cells(box: Grid, plan: FloorPlan, cells: CutCells, true_cells: CutCells) -> PlanGrid:
+def _on_cells(
+    box: Grid, plan: FloorPlan, cells: CutCells, true_cells: CutCells, closure: Closure | None
+) -> PlanGrid:
     roomy = Porosity(cells.volume, *cells.faces) if cells.has_slivers else None
     porosity = Porosity(true_cells.volume, *true_cells.faces, roomy)
     return PlanGrid(
@@ -78,6 +84,7 @@ def _on_cells(box: Grid, plan: FloorPlan, cells: CutCells, true_cells: CutCells)
         plan=plan,
         cells=cells,
         true_cells=true_cells,
+        closure=closure,
     )
 
 

@@ -46,6 +46,16 @@ def necks(floor: Geometry, at_least: float, below: float) -> np.ndarray:
     return lines[np.argsort(shapely.length(lines), kind="stable")]
 
 
+def distinct_gaps(lines: np.ndarray, size: float) -> np.ndarray:
+    """Many lines may cross one gap. The first stands for all those in a square of some size."""
+    from scipy.spatial import KDTree
+
+    middles = shapely.get_coordinates(shapely.centroid(lines))
+    first = np.sort(np.unique(middles // size, axis=0, return_index=True)[1])
+    pairs = KDTree(middles[first]).query_pairs(size, output_type="ndarray")
+    return lines[np.delete(first, pairs[:, 1])]
+
+
 def _without_excess_corners(floor: Geometry) -> Geometry:
     """Between two finely drawn curves, the pairs that form a neck grow as the square of the corners."""
     lengths = np.linalg.norm(np.diff(segments_of(floor.boundary), axis=1), axis=-1)

@@ -1,6 +1,6 @@
 """A floor plan: the area that people can walk on."""
 
-import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,28 +9,30 @@ import shapely
 from shapely import Geometry
 
 from sohx.errors import InputError, warn
-from sohx.inputs.text import read_text
 from sohx.keys import check_argument
 from sohx.pedestrians.floorplan import shapes
-from sohx.pedestrians.floorplan.drawing import assemble, cut
+from sohx.pedestrians.floorplan.drawing import cut
 from sohx.pedestrians.floorplan.gridding import PlanGrid, lay_grid
+from sohx.pedestrians.floorplan.layers import Layers, marked_on
 from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place_of
-from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, necks
-from sohx.pedestrians.floorplan.options import PlanOptions
+from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, distinct_gaps, necks
+from sohx.pedestrians.floorplan.options import LAYERS, PlanOptions
 from sohx.pedestrians.floorplan.picture import Picture
-from sohx.pedestrians.floorplan.wkt import looks_like_wkt
+from sohx.pedestrians.floorplan.sources import kind_of_plan, read_drawing
 
 _CRACK = 0.01  # m: a narrower gap lies between walls that were meant to touch
-_LARGEST_FILE = 50_000_000
 
 
 class FloorPlan:
-    """The walkable area, in metres, from WKT text, a WKT or PNG file, or a shapely geometry.
+    """The walkable area, in metres, from WKT text, a WKT, PNG, DXF or XML file, or a shapely geometry.
 
     In WKT, polygons are floor, their holes are obstacles and lines are walls. For a PNG, `pixel_size` gives
     the metres per pixel, and `origin` the place of the lower left corner. Walls have `wall_colour`, which
     is a name, "#rrggbb", (red, green, blue) from 0 to 255, or a list of these; by default they are black or
     dark grey. A pixel has a colour if no channel differs by more than `colour_tolerance`.
+
+    For a DXF drawing, `floor_layers`, `wall_layers` and `obstacle_layers` choose among its layers. For that
+    and for JuPedSim's XML, `unit` overrules the file's unit, and `level` chooses a storey by its height.
 
     A RuntimeWarning names whatever is left out of the drawing or added to it.
     """
@@ -43,21 +45,38 @@ class FloorPlan:
         origin: tuple[float, float] | None = None,
         wall_colour: Any = None,
         colour_tolerance: float | None = None,
+        floor_layers: str | Sequence[str] | None = None,
+        wall_layers: str | Sequence[str] | None = None,
+        obstacle_layers: str | Sequence[str] | None = None,
+        unit: str | float | None = None,
+        level: float | tuple[float, float] | None = None,
     ) -> None:
+        of_pictures = {
+            "pixel_size": pixel_size,
+            "origin": origin,
+            "wall_colour": wall_colour,
+            "colour_tolerance": colour_tolerance,
+        }
+        of_drawings = {
+            "floor_layers": floor_layers,
+            "wall_layers": wall_layers,
+            "obstacle_layers": obstacle_layers,
+            "unit": unit,
+            "level": level,
+        }
+        kind = kind_of_plan(
+            source, [name for name, value in (of_pictures | of_drawings).items() if value is not None]
+        )
         self._picture = None
-        #: For a picture, a sentence that says what was taken as wall.
+        self._layers: Layers = {}
+        #: For a picture, a DXF or an XML file, a sentence that says how it was read.
         self.legend: str | None = None
-        if _is_file(source) and Path(source).suffix.lower() == ".png":
+        if kind == "PNG":
             self._picture = Picture(Path(source), pixel_size, origin, colour_tolerance)
             drawn, self.legend = self._picture.floor(wall_colour)
         else:
-            _refuse_picture_options(
-                pixel_size=pixel_size,
-                origin=origin,
-                wall_colour=wall_colour,
-                colour_tolerance=colour_tolerance,
-            )
-            drawn = _read_drawing(source)
+            checked = {name: check_argument(PlanOptions, name, value) for name, value in of_drawings.items()}
+            drawn, self._layers, self.legend = read_drawing(kind, PlanOptions(source, **checked))
         #: The floor as it was drawn.
         self.outline: Geometry = shapely.union_all(
             shapes.parts_of(shapely.set_precision(drawn, shapes.PRECISION), 2)
@@ -84,42 +103,21 @@ class FloorPlan:
             raise InputError("colour is for PNG plans only. Give the area as a POLYGON.")
         return self._picture.area(colour)
 
+    def layer(self, name: str | Sequence[str]) -> Geometry:
+        """What is drawn on a layer, or on any of a list: an exit or a start, say. Outlines become areas."""
+        if not self._layers:
+            raise InputError("layer is for DXF plans and JuPedSim's files only. Give the area as a POLYGON.")
+        if not (names := LAYERS.check("layer", name)):
+            raise InputError("layer is an empty list. Name a layer.")
+        return marked_on(names, self._layers)
+
     def grid(self, spacing: float = PlanOptions.spacing, boundary: Any = PlanOptions.boundary) -> PlanGrid:
         """Square cells of side `spacing`, cut by the walls. A side that `boundary` leaves out is a wall."""
         return lay_grid(self, check_argument(PlanOptions, "spacing", spacing), boundary)
 
 
-def _is_file(source: Any) -> bool:
-    return isinstance(source, os.PathLike) or (
-        isinstance(source, str) and source.strip() != "" and not looks_like_wkt(source)
-    )
-
-
-def _refuse_picture_options(**options: Any) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"{name} is for PNG plans only. WKT is in metres and has no colours.")
-
-
-def _read_drawing(source: Any) -> Geometry:
-    name = "floor_plan"
-    if _is_file(source):
-        try:
-            name, source = f"floor_plan {source}", read_text(source, limit=_LARGEST_FILE)
-        except InputError as error:
-            raise InputError(f"floor_plan must be WKT text, a WKT file or a .png file, and {error}") from None
-    return assemble(name, shapes.read_parts(name, source))
-
-
 def _report_closed(slits: np.ndarray, nooks: np.ndarray) -> None:
-    from scipy.spatial import KDTree
-
-    slits = slits[shapely.length(slits) > _CRACK]
-    # Many lines may cross one gap. The narrowest stands for all those in a square as wide as a person.
-    middles = shapely.get_coordinates(shapely.centroid(slits))
-    first = np.sort(np.unique(middles // NARROWEST_GAP, axis=0, return_index=True)[1])
-    pairs = KDTree(middles[first]).query_pairs(NARROWEST_GAP, output_type="ndarray")
-    gaps = slits[np.delete(first, pairs[:, 1])][::-1]
+    gaps = distinct_gaps(slits[shapely.length(slits) > _CRACK], NARROWEST_GAP)[::-1]
     nooks = nooks[np.argsort(-shapely.area(nooks), kind="stable")]
     nooks = nooks[shapely.area(nooks) > _CRACK * shapely.length(nooks) / 2]
     changes = []

@@ -3,14 +3,16 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from sohx.errors import InputError, warn
 from sohx.inputs.labels import units_in_remarks
 from sohx.inputs.options import FileOptions
+from sohx.inputs.signatures import trajectory_format
 from sohx.inputs.text import read_text
-from sohx.inputs.units import unit_of_kind
+from sohx.inputs.units import length_in_metres, unit_of_kind
 from sohx.keys import check_argument
 from sohx.pedestrians.recording import ReadingOptions
 from sohx.pedestrians.trajectories.columns import CURE, Column, Columns, named_columns
@@ -21,7 +23,8 @@ from sohx.pedestrians.trajectories.plausibility import (
     median_speed,
     require_usual_layout,
 )
-from sohx.pedestrians.trajectories.scales import checked_unit, frames_per_second, metres
+from sohx.pedestrians.trajectories.programs import read_program_file
+from sohx.pedestrians.trajectories.scales import frames_per_second, metres
 from sohx.pedestrians.trajectories.text import Listing, split_listing
 from sohx.pedestrians.trajectories.tracks import Trajectories
 
@@ -46,12 +49,20 @@ def read_trajectories(
 
     `unit` (such as "cm", or the metres in one unit) and `frame_rate` are needed where the header does not
     state them, though a column of body heights also tells the unit.
+
+    The files of JuPedSim, Vadere, Viswalk, Pathfinder and the Jülich archive are known by their content, and
+    need no options. Any file may be compressed with gzip.
     """
     if unit is not None:
-        checked_unit(unit)
+        length_in_metres(unit)
     frame_rate = check_argument(ReadingOptions, "frame_rate", frame_rate)
     options = FileOptions(columns=columns, rename={} if rename is None else rename)
-    listing = split_listing(read_text(path), path)
+    if format_name := trajectory_format(path):
+        if columns is None and not rename:
+            return read_program_file(Path(path), format_name, unit, frame_rate)
+        if format_name not in ("Vadere", "Viswalk"):  # which are tables too
+            raise InputError(f"columns and rename are for tables, and {path} is a {format_name} file.")
+    listing = split_listing(read_text(path, unpack=True), path)
     named = named_columns(listing, options)
     found = named or {role: Column(place) for place, role in enumerate(_USUAL_ORDER[: listing.width])}
     position = np.column_stack([listing.required(found[axis].place, axis) for axis in "xy"])

@@ -5,10 +5,9 @@ import re
 
 import numpy as np
 
-from sohx.arguments import number
 from sohx.errors import InputError, warn
 from sohx.inputs.labels import units_in_remarks
-from sohx.inputs.units import unit_of_kind
+from sohx.inputs.units import length_in_metres, unit_of_kind
 from sohx.pedestrians.trajectories.columns import Columns
 from sohx.pedestrians.trajectories.text import Listing
 
@@ -24,22 +23,12 @@ _PIXELS = re.compile(r"\b(?:px|pixels?)\b", re.I)
 _FILE_NAME = re.compile(r"(?:(?<=[:=]) *[a-z][^:=,;]*|[^\s:=,;]+)\.[a-z]\w{1,4}\b")
 
 
-def checked_unit(unit: object) -> float:
-    """The metres in a unit that the user gives by name or by size."""
-    if not isinstance(unit, str):
-        return number("unit", unit, above=0)
-    known = unit_of_kind(unit, "length")
-    if known is None or math.isnan(known.size):
-        raise InputError(f"unit cannot be {unit!r}. Give 'm', 'cm', 'mm', 'ft', or the metres in one unit.")
-    return known.size
-
-
 def metres(listing: Listing, columns: Columns, unit: str | float | None) -> np.ndarray:
     """The size of the units of x and y."""
     stated = _stated_units(listing, columns, must_agree=unit is None)
     sizes = np.array([(unit_of_kind(text, "length") or [math.nan])[0] for text in stated], dtype=float)
     if unit is not None:
-        size = checked_unit(unit)
+        size = length_in_metres(unit)
         if (
             isinstance(unit, str)
             and any(unit_of_kind(text, "length") for text in stated)

@@ -1,0 +1,17 @@
+"""Libraries that only some kinds of file need."""
+
+from importlib import import_module
+from types import ModuleType
+
+from sohx.errors import InputError
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """A library, or an error that names the extra which installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, which cannot be imported ({error}). "
+            f"Install it with: pip install 'sohx[{extra}]'"
+        ) from None
