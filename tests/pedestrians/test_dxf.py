@@ -89,6 +89,12 @@ def test_text_and_binary_files_are_known_by_their_content(tmp_path, version, for
         assert_same(FloorPlan(tmp_path / "plan.dat").floor, HALL)
 
 
+def test_line_ends_and_spaces_do_not_matter(tmp_path):
+    hall()[0].saveas(path := tmp_path / "plan.dxf")
+    path.write_text(path.read_text().replace("\n", "  \n"), "utf-8-sig", newline="\r\n")
+    assert_same(FloorPlan(path).floor, HALL)
+
+
 def test_files_that_cannot_be_read_name_the_cure(tmp_path, monkeypatch):
     (path := tmp_path / "plan.dxf").write_bytes(b"AC1032\0\0\0\0\0\1")
     with pytest.raises(InputError, match=r"DWG.*Save it as DXF"):
@@ -235,6 +241,14 @@ def test_thick_walls_with_doors_enclose_their_rooms(read, style, angle):
             ring.explode()
     floor = read(document, "closed 2 openings").floor
     assert_same(floor, affinity.rotate(rooms, angle, origin=(0, 0)), 1e-3)
+
+
+def test_nobody_walks_into_a_wall_whose_end_is_left_open(read):
+    document, space = hall()
+    for x in (4, 4.3):
+        space.add_line((x, 0), (x, 6), {"layer": "walls"})
+    space.add_line((4, 0), (4.3, 0), {"layer": "walls"})
+    assert_same(read(document, r"closed 1 open end.*\(4.15, 6\)").floor, HALL - box(4, 0, 4.3, 6))
 
 
 def test_a_wide_polyline_is_a_wall_of_that_thickness(read):

@@ -135,9 +135,9 @@ def test_the_hall_of_the_bottleneck_experiment():
 
 @shared
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_town_quarter_empties():
-    plan = FloorPlan(PLANS / "Geometrie_verwinkelt_v1.wkt")
+    with pytest.warns(RuntimeWarning, match="5 shapes as the layer 'exits'"):
+        plan = FloorPlan(PLANS / "Geometrie_verwinkelt_v1.wkt")
     group = Group(people=500, start=plan.layer("distributions"), exits=plan.layer("exits"))
     ds = Simulation(Pedestrians([group], stop_when_empty=True), plan.grid(1)).run(400, 50, variables=["rho"])
     assert float(ds["exited"][-1].sum()) == pytest.approx(500, abs=0.5)

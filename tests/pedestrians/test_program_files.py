@@ -1,5 +1,6 @@
 import gzip
 import json
+import logging
 import sqlite3
 import sys
 from contextlib import closing
@@ -11,6 +12,7 @@ import pytest
 
 import sohx
 from sohx import InputError, read_trajectories
+from sohx.inputs.extras import import_extra
 
 pytest.importorskip("pedpy")
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -106,6 +108,16 @@ def test_a_case_starts_from_them_and_a_fit_knows_them(tmp_path, write):
     )
     assert np.sum(sohx.load_case(case).initial["rho"]) * 0.25 == pytest.approx(2)
     assert len(Sources(Setting.of(case), path, {}).runs) == 1
+
+
+def test_a_library_may_not_change_the_program_s_logging(tmp_path, monkeypatch):
+    (tmp_path / "talkative.py").write_text(
+        "import logging\nlogging.root.setLevel(1)\nlogging.root.addHandler(logging.NullHandler())"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    before = logging.root.level, list(logging.root.handlers)
+    import_extra("talkative", "none", "This test")
+    assert (logging.root.level, logging.root.handlers) == before
 
 
 def test_units_and_rates_are_converted_or_overruled(tmp_path):

@@ -5,17 +5,43 @@ import shapely
 from shapely import Geometry
 
 from sohx.errors import warn
-from sohx.pedestrians.floorplan.messages import counted, listed
-from sohx.pedestrians.floorplan.shapes import LINE_THICKNESS, PRECISION, parts_of
+from sohx.pedestrians.floorplan.messages import counted, ends_of, listed
+from sohx.pedestrians.floorplan.shapes import LINE_THICKNESS, PRECISION, parts_of, segments_of
 
 _THICKEST = 0.75  # m: a closed outline that is nowhere wider is the inside of a wall
 _COLUMN = 1.5  # m²: one that is no larger is a column
 _OPENINGS = (1.0, 2.0, 3.0, 4.5, 6.5)  # m: the widths of outer doors that are tried in turn
 _MOSTLY = 0.8
+_HOLLOW = 0.39  # m: parallel lines that end closer together are the two faces of a wall, not a passage
+_SKEW = 0.1  # radians
 
 
 def is_body(area: Geometry) -> bool:
     return area.area <= _COLUMN or area.buffer(-_THICKEST / 2).is_empty
+
+
+def end_caps(name: str, lines: list[Geometry]) -> list[Geometry]:
+    """Lines across the ends of walls that are drawn as two parallel lines, and left open at a door."""
+    from scipy.spatial import KDTree
+
+    if not lines:
+        return []
+    segments = segments_of(shapely.MultiLineString(lines)) @ [1, 1j]
+    tips, roots = segments.ravel(), segments[:, ::-1].ravel()
+    _, point, uses = np.unique(tips, return_inverse=True, return_counts=True)
+    tips, roots = tips[uses[point] == 1], roots[uses[point] == 1]
+    points, ways = np.column_stack([tips.real, tips.imag]), (tips - roots) / abs(tips - roots)
+    pairs = KDTree(points).query_pairs(_HOLLOW, output_type="ndarray")
+    first, second = pairs.T
+    across = (tips[second] - tips[first]) / ways[first]
+    side_by_side = (abs(ways[first] - ways[second]) < _SKEW) & (abs(across.real) < _SKEW * abs(across))
+    caps = list(shapely.linestrings(points[pairs[side_by_side]]))
+    if caps:
+        warn(
+            f"{name}: closed {counted(len(caps), 'open end')} of walls that are drawn as two lines, at "
+            f"{listed(shapely.centroid(caps))}."
+        )
+    return caps
 
 
 def wall_bodies(lines: list[Geometry]) -> list[Geometry]:
@@ -48,8 +74,8 @@ def outline_around(name: str, lines: list[Geometry], bodies: list[Geometry]) -> 
     gaps = parts_of(shapely.line_merge(outline.boundary.difference(walls.buffer(10 * LINE_THICKNESS))))
     if gaps:
         warn(
-            f"{name}: closed {counted(len(gaps), 'opening')} in the outer walls, at {listed(gaps)}. Exits "
-            "must lie inside them. To set the floor's outline yourself, name its layer in floor_layers."
+            f"{name}: closed {counted(len(gaps), 'opening')} in the outer walls, {listed(gaps, ends_of)}. "
+            "Exits must lie inside. To set the floor's outline yourself, name its layer in floor_layers."
         )
     return outline
 

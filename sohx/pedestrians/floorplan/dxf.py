@@ -57,14 +57,20 @@ def _document(path: Path) -> tuple[Any, int]:
     if data.startswith(_BINARY):
         document = Document.load(binary_tags_loader(data))
     else:
-        text = read_text(path, limit=_LARGEST_FILE).strip() + "\n"
-        encoding = dxf_stream_info(io.StringIO(text)).encoding
+        text = read_text(path, limit=_LARGEST_FILE)
+        encoding = dxf_stream_info(_tidied(text)).encoding
         if "\ufffd" in text and encoding != "utf-8":  # old versions name their code page in the header
-            text = data.decode(encoding, errors="replace").strip() + "\n"
-        document = read(io.StringIO(text, newline=None))
+            text = data.decode(encoding, errors="replace")
+        document = read(_tidied(text))
     # A file with no header gets ezdxf's own, which says metres.
     is_stated = b"$INSUNITS" in data.replace(b"\x00", b"")
     return document, document.header.get("$INSUNITS", 0) if is_stated else 0
+
+
+def _tidied(text: str) -> io.StringIO:
+    """ezdxf would take spaces at the end of a line as a part of the keyword."""
+    lines = io.StringIO(text.strip(), newline=None)
+    return io.StringIO("".join(f"{line.rstrip()}\n" for line in lines))
 
 
 def _describe(kind: str, places: list[tuple[float, float] | None]) -> str:

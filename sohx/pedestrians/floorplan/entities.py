@@ -77,6 +77,8 @@ class Unfolder:
             return
         if insert.has_extension_dict and "ACAD_FILTER" in insert.get_extension_dict():
             self._leave_out(f"clipping of {name!r}, which is read whole,", insert, matrix)
+        for label in insert.attribs:
+            self._leave_out("ATTRIB", label, matrix)
         for one in insert.multi_insert() if insert.mcount > 1 else [insert]:
             self._tally()
             self._unfold(block, one.matrix44() @ matrix, owner, (*blocks, name))

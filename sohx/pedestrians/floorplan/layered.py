@@ -9,7 +9,7 @@ import shapely
 from shapely import Geometry
 
 from sohx.errors import InputError, warn
-from sohx.pedestrians.floorplan.bodies import is_body, outline_around, wall_bodies
+from sohx.pedestrians.floorplan.bodies import end_caps, is_body, outline_around, wall_bodies
 from sohx.pedestrians.floorplan.drawing import cut, inner_walls, report_walls_outside
 from sohx.pedestrians.floorplan.layers import (
     Drawing,
@@ -29,14 +29,15 @@ from sohx.pedestrians.floorplan.shapes import PRECISION, parts_of
 from sohx.pedestrians.floorplan.swings import without_swings
 
 # What a word in a layer's name stands for. The first that fits counts, so "wall-text" is a note.
-_WORDS = {
-    "note": r"anno\w*|te?xts?|dims?|dimensions?|iden|labels?|notes?|grids?|axis|axes|defpoints|title\w*"
-    r"|doors?|swings?|t(?:ü|ue)r(?:en)?",
-    "floor": r"walkable\w*|^floors?$",
-    "obstacle": r"obstacles?|columns?|cols|pillars?",
-    "wall": r"\w*walls?|\w*w(?:a|ä|ae)nde?|windows?|glaz\w*|fenster",
-    "mark": r"exits?|entrances?|starts?|distributions?|sources?|journeys?|waypoints?|parameters",
-}
+_WORDS = [
+    ("note", r"anno\w*|te?xts?|dims?|dimensions?|iden|labels?|notes?|grids?|axis|axes|defpoints|title\w*"),
+    ("floor", r"walkable\w*|^floors?$"),
+    ("obstacle", r"obstacles?|columns?|cols|pillars?"),
+    ("wall", r"\w*walls?|\w*w(?:a|ä|ae)nde?"),
+    ("mark", r"exits?|entrances?|starts?|distributions?|sources?|journeys?|waypoints?|parameters"),
+    ("door", r"doors?|swings?|t(?:ü|ue)r(?:en)?"),
+    ("wall", r"windows?|glaz\w*|fenster"),
+]
 _CURE = "Choose layers with floor_layers, wall_layers and obstacle_layers"
 
 
@@ -80,7 +81,7 @@ def floor_from_layers(
 
 def _role_by_name(layer: str) -> str | None:
     words = re.sub(r"[\W\d_]+", " ", plain(layer)).strip()
-    return next((role for role, word in _WORDS.items() if re.search(rf"\b(?:{word})\b", words)), None)
+    return next((role for role, word in _WORDS if re.search(rf"\b(?:{word})\b", words)), None)
 
 
 def _roles(name: str, layers: Layers, options: PlanOptions, hidden: Collection[str]) -> _Roles:
@@ -149,7 +150,10 @@ def _walls(name: str, strokes: list[Stroke], by_default: bool) -> tuple[list[Geo
     bands = [
         one.shape.buffer(one.width / 2, cap_style="flat", join_style="mitre") for one in strokes if one.width
     ]
-    return parts_of(joined(lines), 1), [*fills, *bands]
+    lines = parts_of(joined(lines), 1)
+    if caps := end_caps(name, lines):
+        lines = parts_of(joined([*lines, *caps]), 1)
+    return lines, [*fills, *bands]
 
 
 def _floor(

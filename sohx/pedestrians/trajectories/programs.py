@@ -124,7 +124,9 @@ def _viswalk(job: _Job) -> _Rows:
     import pandas as pd
 
     text = read_text(job.path, unpack=True)
-    lines = [line for line in text.split("\n") if line.strip() and not line.startswith(("*", "$VISION"))]
+    lines = [
+        line.strip() for line in text.split("\n") if line.strip() and not line.startswith(("*", "$VISION"))
+    ]
     job.copy.write_text("\n".join(["$VISION", *lines]), encoding="utf-8")
     table = job.pedpy.load_trajectory_from_viswalk(trajectory_file=job.copy).data
     times = pd.read_csv(job.copy, sep=";", skiprows=1, usecols=lambda name: name.endswith("SIMSEC"))
@@ -136,7 +138,9 @@ def _pathfinder(job: _Job) -> _Rows:
     text = read_text(job.path, unpack=True)
     job.copy.write_text(text, encoding="utf-8")
     table = job.pedpy.load_trajectory_from_pathfinder_json(trajectory_file=job.copy).data
-    placed, unplaced, heights = [], [], []
+    placed: list[tuple[int, float]] = []
+    unplaced: list[tuple[int, float]] = []
+    heights = []
     for person, records in json.loads(text).items():
         for time, record in records.items():
             position = record.get("position") or {}
