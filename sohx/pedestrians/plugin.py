@@ -173,14 +173,14 @@ def _area(where: str, value: Any, grid: Grid | None) -> Any:
     """What `{ colour = ... }` or `{ layer = ... }` stands for. Any other value is left to `Group`."""
     if not isinstance(value, Mapping):
         return value
-    if len(table := check_keys(where, value, ["colour", "layer"])) != 1:
-        raise InputError(f"{where} must have either a colour or a layer.")
-    ((by, name),) = table.items()
+    by = "layer" if "layer" in value else "colour"
+    if len(table := check_keys(where, value, ["colour", "layer"], required=[by])) > 1:
+        raise InputError(f"{where} has both a colour and a layer. Give one of them.")
     if not isinstance(grid, PlanGrid):
         plan = "a PNG" if by == "colour" else "a drawing"
         raise InputError(f"{where}.{by} needs a valid [grid] with {plan} as its floor_plan.")
     with under(where):
-        return grid.plan.coloured(name) if by == "colour" else grid.plan.layer(name)
+        return grid.plan.coloured(table[by]) if by == "colour" else grid.plan.layer(table[by])
 
 
 def _initial(table: dict[str, Any], model: Pedestrians, scope: Scope) -> dict[str, Any]:

@@ -72,6 +72,6 @@ def close_gaps(floor: Geometry, spacing: float) -> Closure | None:
     area = f", with {shapely.area(rooms[lost]).sum():.3g} m² of narrow floor" if lost.any() else ""
     warn(
         f"spacing = {spacing:g} m closes {counted(len(named), 'gap')} narrower than a cell, at {places}"
-        f"{area}. People take other ways. To keep every gap, use cells no larger than {gaps[0].length:.3g} m."
+        f"{area}. To keep every gap, use cells no larger than {gaps[0].length:.3g} m."
     )
     return Closure(spacing, gaps, floor, shapely.multipolygons(rooms[~lost]))

@@ -75,7 +75,9 @@ def floor_from_layers(
     floor = shapely.union_all(parts_of(shapely.difference(floor, solid, grid_size=PRECISION), 2))
     if not floor.area:
         raise InputError(f"{name} has no floor left between its walls and obstacles. {_CURE}.")
-    floor = shapely.set_precision(floor, 0)
+    floor, near_solid = shapely.set_precision(floor, 0), solid.buffer(10 * PRECISION)
+    shapely.prepare(near_solid)
+    lines = [line for line in lines if not near_solid.covers(line)]
     return Drawing(cut(floor, inner_walls(floor, [*lines, *fences])), layers, _legend(roles, floor, size))
 
 
