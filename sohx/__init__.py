@@ -19,7 +19,12 @@ if TYPE_CHECKING:
     from sohx.models import Model as Model
     from sohx.models import register_model as register_model
     from sohx.models.outputs import output as output
+    from sohx.pedestrians import Building as Building
+    from sohx.pedestrians import Door as Door
     from sohx.pedestrians import Group as Group
+    from sohx.pedestrians import Stair as Stair
+    from sohx.pedestrians import Staircase as Staircase
+    from sohx.pedestrians import Zone as Zone
     from sohx.pedestrians import Pedestrians as Pedestrians
     from sohx.pedestrians import Walking as Walking
     from sohx.pedestrians.floorplan import FloorPlan as FloorPlan
@@ -38,7 +43,9 @@ sys.meta_path.insert(0, moved.MovedModules())
 
 # Loaded on first use, so that `sohx --help` starts at once.
 _HOMES = {
+    "Building": "sohx.pedestrians",
     "Crowd": "sohx.models",
+    "Door": "sohx.pedestrians",
     "Euler": "sohx.models",
     "FloorPlan": "sohx.pedestrians.floorplan",
     "Grid": "sohx.space.grid",
@@ -50,8 +57,11 @@ _HOMES = {
     "Pressure": "sohx.pressure",
     "SOH": "sohx.models",
     "Simulation": "sohx.simulation",
+    "Stair": "sohx.pedestrians",
+    "Staircase": "sohx.pedestrians",
     "Timeline": "sohx.space.timed",
     "Walking": "sohx.pedestrians",
+    "Zone": "sohx.pedestrians",
     "fit": "sohx.fitting",
     "load_case": "sohx.cases",
     "load_field": "sohx.inputs.files",

@@ -66,6 +66,13 @@ class Backend:
         window = field.layout.window(region or field.layout.interior)
         field.data[window] = self.from_host(np.ascontiguousarray(values, dtype=field.dtype))
 
+    def take(self, field: Field, places: Any) -> np.ndarray:
+        """The values at some `places` of the flattened field, which are an array on the device."""
+        return self.to_host(field.data.take(places))
+
+    def put(self, field: Field, places: Any, values: np.ndarray) -> None:
+        field.data.put(places, self.from_host(values))
+
     def free_memory(self) -> int:
         """How many bytes fields may take."""
         return limits.free_memory()

@@ -36,6 +36,15 @@ class ArrayApiBackend(Backend):
 
         return run
 
+    def take(self, field: Field, places: Any) -> np.ndarray:
+        return self.to_host(self.xp.take(self.xp.reshape(field.data, (-1,)), places))
+
+    def put(self, field: Field, places: Any, values: np.ndarray) -> None:
+        """The standard has no assignment to scattered places, so this goes by the host."""
+        whole = np.array(self.to_host(field.data))
+        whole.put(self.to_host(places), values)
+        field.data[...] = self.from_host(whole)
+
     def _launcher(self, launch: Launch) -> Program:
         return lambda: OnArrays(launch, self.xp).evaluate()
 

@@ -4,7 +4,7 @@ import array_api_compat.numpy
 import numpy as np
 import scipy.sparse
 
-from sohx.backends.base import Program
+from sohx.backends.base import Backend, Program
 from sohx.backends.eager import ArrayApiBackend
 from sohx.backends.sparse import SparseProducts
 from sohx.backends.ufuncs import Buffers, Replay
@@ -17,6 +17,7 @@ class NumpyBackend(ArrayApiBackend):
     """Needs no compiler. One object serves one Python thread at a time, as its kernels share scratch."""
 
     traces = True
+    take, put = Backend.take, Backend.put
 
     def __init__(self) -> None:
         super().__init__(array_api_compat.numpy)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from sohx.cases.document import Source, find_case, read_document
 from sohx.cases.overrides import apply_overrides
-from sohx.cases.plugin import plugin_for
+from sohx.cases.plugin import Plugin, plugin_for
 from sohx.cases.run_tables import build_run, build_solver
 from sohx.cases.scope import Scope
-from sohx.cases.tables import Faults, as_table
+from sohx.cases.tables import Faults, as_table, under
 from sohx.errors import InputError
 from sohx.simulation import Simulation
 
@@ -26,6 +26,18 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     None removes a key. One InputError lists all that is wrong.
     """
     return Case(*edited_document(case, overrides))
+
+
+def draw_case(case: "str | os.PathLike[str] | Case", overrides: Mapping[str, Any] | None = None) -> Any:
+    """A figure of a case's plan, even if the case is refused for a fault that this shows."""
+    source, document = edited_document(case, overrides)
+    with under(source.label, ": "):
+        return _plugin_of(document).preview(document, Scope(source.folder))
+
+
+def _plugin_of(document: Mapping[str, Any]) -> Plugin:
+    table = document.get("model")
+    return plugin_for(table.get("name") if isinstance(table, Mapping) else None)
 
 
 def edited_document(
@@ -53,8 +65,7 @@ class Case:
         self._scope = Scope(source.folder)
         self.name = source.name
         self.description = str(document.get("description") or "")
-        model_table = document.get("model")
-        self._plugin = plugin_for(model_table.get("name") if isinstance(model_table, Mapping) else None)
+        self._plugin = _plugin_of(document)
         self.model: Any = None
         self.grid: Any = None
         faults = Faults()

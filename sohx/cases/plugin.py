@@ -76,10 +76,11 @@ class Plugin:
 
     def read_list(self, name: str, tables: dict[str, Any], scope: Scope) -> tuple[Any, ...]:
         """The entries of one of `lists`."""
-        faults, convert = Faults(), partial(self.argument, scope)
+        faults = Faults()
         entries: list[Any] = []
         for index, table in enumerate(as_list(name, tables.get(name, []))):
             with faults.gather():
+                convert = partial(self.argument, replace(scope, entry=as_table(join(name, index), table)))
                 entries.append(read_table(join(name, index), self.lists[name], table, convert=convert))
         faults.raise_any()
         return tuple(entries)
@@ -106,6 +107,11 @@ class Plugin:
         with suppress(TypeError, ValueError):
             return self.model()
         return None
+
+    def preview(self, tables: dict[str, Any], scope: Scope) -> Any:
+        """A Matplotlib figure of a case before its run, for `sohx plan`."""
+        name = getattr(self.model, "name", None)
+        raise InputError(f"model.name is {name!r}, which has no plan to draw. This is for pedestrian cases.")
 
     def remarks(self, grid: Any) -> list[str]:
         """Sentences that `sohx run` prints before it starts."""

@@ -24,6 +24,8 @@ class Scope:
     in_metres: bool = False
     #: Whether the fields that are being read may depend on time.
     timed: bool = False
+    #: The table of a [[list]] that is being read.
+    entry: dict[str, Any] = field(default_factory=dict)
 
     def path(self, where: str, text: Any) -> Path | str:
         """The file that a case means by `text`. A URL stays as it is."""

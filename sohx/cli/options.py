@@ -12,8 +12,9 @@ if TYPE_CHECKING:
 _CHUNKS_GLANCED_AT = 10_000
 
 
-def add_case_arguments(parser: argparse.ArgumentParser) -> None:
-    """CASE, --set, --backend and --dry-run."""
+def add_case(parser: argparse.ArgumentParser) -> None:
+    """CASE and --set."""
+    parser.set_defaults(backend=None)
     parser.add_argument("case", metavar="CASE", help="a TOML file, or a name that `sohx cases` lists")
     parser.add_argument(
         "--set",
@@ -22,6 +23,11 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change one value of the case, as in model.c=2; may be repeated",
     )
+
+
+def add_case_arguments(parser: argparse.ArgumentParser) -> None:
+    """CASE, --set, --backend and --dry-run."""
+    add_case(parser)
     parser.add_argument("--backend", metavar="B", help="numba, numpy or cupy (default: the case's, or numba)")
     parser.add_argument("--dry-run", action="store_true", help="make every check, write nothing, and stop")
 

@@ -12,6 +12,8 @@ def describe_problem(settings: dict[str, Any]) -> str:
     """What is solved, and how."""
     grid, solver = settings["grid"], settings["solver"]
     cells = grid["nx"] if grid["ny"] == 1 else f"{grid['nx']} × {grid['ny']}"
+    if storeys := grid.get("storeys"):
+        cells = f"{len(storeys)} × {grid['nx']} × {grid['ny'] // len(storeys)}"
     return f"{settings['model']['name']} on {cells} cells, {solver['scheme']} scheme, {solver['backend']}"
 
 

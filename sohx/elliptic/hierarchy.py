@@ -72,8 +72,9 @@ def build_tiers(domain: Domain, reach: int, changes: bool = False) -> list[Tier]
         fields, whole = tuple(slab.field() for _ in slab.axes), slab.region(GHOSTS)
         for field, aperture, strength in zip(fields, domain.apertures, strengths, strict=True):
             slab.backend.write(field, strength * slab.backend.read(aperture, whole), whole)
-        operator = Laplacian(fields, (1.0,) * len(fields), reach)
+        operator = Laplacian(fields, (1.0,) * len(fields), reach, domain.shutters is not None)
     tiers = [Tier(slab, operator, edges, 1.0)]
+    changes, finest_strengths = operator.changes, open_weights(domain)
 
     while long_axes := [axis for axis in slab.axes if slab.sizes[axis] > reach]:
         strongest = max(strengths[axis] for axis in long_axes)
@@ -84,6 +85,8 @@ def build_tiers(domain: Domain, reach: int, changes: bool = False) -> list[Tier]
         strength = max(strengths[axis] for axis in coarsening.axes)
         tiers.append(Tier(slab, _operator(slab, reach, changes), edges, strength, coarsening, share))
     hand_down_links(tiers)
+    if domain.shutters is not None and operator.links is not None:
+        domain.shutters.follow(operator.links, finest_strengths, lambda: hand_down_links(tiers))
     return tiers
 
 

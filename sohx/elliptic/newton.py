@@ -65,7 +65,7 @@ class PressureSolver:
         self._tiers = tiers = build_tiers(domain, reach, limit.carried)
         self.focus = focus = Focus(tiers) if Focus.pays(domain) else None
         self._refocus = domain.backend.program(focus.update() if focus else [])
-        self._reopen = domain.backend.program(focus.reopen() if focus and limit.carried else [])
+        self._reopen = domain.backend.program(focus.reopen() if focus and tiers[0].operator.changes else [])
         multigrid = Multigrid(tiers, focus.levels if focus else [])
         self.level = multigrid.levels[0]
         self.operator = self.level.operator
@@ -98,7 +98,8 @@ class PressureSolver:
             forcing = min(max(0.5 * progress**1.5, _TIGHTEST), _LOOSEST)
             target, last_residual = totals["residual"] * max(forcing, 0.3 / error), totals["residual"]
             if self.operator.changes and not iteration:
-                hand_down_links(self._tiers)
+                if self._limit.carried:
+                    hand_down_links(self._tiers)
                 self._reopen()
             self._refocus()
             linear_iterations += self._linear.solve(target, totals["stiffness"])

@@ -1,5 +1,9 @@
-"""The walls, exits and counting lines of a pedestrian run, drawn over a map."""
+"""The walls, exits, stairs, doors and counting lines of a pedestrian run, drawn over a map."""
 
+from collections.abc import Iterator
+from typing import Any
+
+import shapely
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -8,55 +12,93 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from sohx.analysis.geometry import setting
+from sohx.pedestrians.floorplan.shapes import parts_of
 from sohx.plotting.labels import PLAIN, printable
 
-_EXIT_COLOUR = "#2ea043"
+COLOURS = {
+    "exit": "#2ea043",
+    "stairs": "#a371f7",
+    "door": "#f0883e",
+    "zone": "#d4a72c",
+    "waypoint": "#db61a2",
+    "line": "#57606a",
+}
+_HALO = [withStroke(linewidth=2, foreground="#1b1b1b")]
 
 
 def draw_plan(ax: Axes, ds: xr.Dataset, solid_colour: str) -> bool:
-    """Draw the plan if the dataset has one, and say whether it has."""
-    if not isinstance(text := setting(ds, "model", "floor"), str):
+    """Draw the plan if the dataset has one, or that of its one storey, and say whether it has."""
+    model, storey = setting(ds, "model") or {}, None
+    if isinstance(text := model.get("floor"), dict) and "storey" in ds.coords and ds["storey"].size == 1:
+        text = text.get(storey := ds["storey"].item())
+    if not isinstance(text, str):
         return False
-    import shapely
-
-    from sohx.pedestrians.floorplan.shapes import parts_of
-
-    def outline(area: shapely.Geometry) -> Path:
-        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
-        return Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
-
     floor = shapely.from_wkt(text)
-    beyond = floor.envelope.buffer(floor.envelope.length).difference(floor)
-    ax.add_artist(PathPatch(outline(beyond), fc=solid_colour, ec=solid_colour, lw=1.0, zorder=3))
-    groups = setting(ds, "model", "groups") or []
-    for area in dict.fromkeys(area for group in groups for area in group["exits"]):
-        drawn = shapely.from_wkt(area)
-        if doors := [line.coords for line in parts_of(drawn, 1)]:
-            ax.add_collection(LineCollection(doors, colors=_EXIT_COLOUR, lw=4, zorder=4), autolim=False)
-        if (on_floor := drawn.intersection(floor).buffer(0)).is_empty:
-            continue
-        ax.add_artist(PathPatch(outline(on_floor), fc="none", ec=_EXIT_COLOUR, hatch="////", lw=1, zorder=4))
-    halo = [withStroke(linewidth=2, foreground="#1b1b1b")]
-    for name, line in (setting(ds, "model", "lines") or {}).items():
-        points = shapely.get_coordinates(shapely.from_wkt(line))
-        dashes = LineCollection(
-            [points], colors="white", linestyles="--", lw=0.9, zorder=4, path_effects=halo
-        )
-        ax.add_collection(dashes, autolim=False)
-        # The name stands on the side towards the middle, where the map has room for it.
-        x, y = points.mean(axis=0)
-        right, high = x > floor.envelope.centroid.x, y > floor.envelope.centroid.y
-        ax.annotate(
-            printable(name, 24),
-            (x, y),
-            (-5 if right else 5, -5 if high else 5),
-            textcoords="offset points",
-            ha="right" if right else "left",
-            va="top" if high else "bottom",
-            color="white",
-            fontsize="x-small",
-            path_effects=halo,
-            zorder=5,
-            **PLAIN,
-        )
+    draw_walls(ax, floor, solid_colour)
+    for kind, there, shape in dict.fromkeys(_fixtures(model)):
+        if there in (None, storey) or storey is None:
+            draw_shape(ax, shapely.from_wkt(shape), COLOURS[kind], floor)
+    for name, placed in (model.get("lines") or {}).items():
+        there, line = _placed(placed)
+        if there in (None, storey):
+            points = shapely.get_coordinates(line := shapely.from_wkt(line))
+            style: dict[str, Any] = {"colors": "white", "linestyles": "--", "lw": 0.9, "path_effects": _HALO}
+            ax.add_collection(LineCollection([points], zorder=4, **style), autolim=False)
+            draw_label(ax, name, line, floor)
     return True
+
+
+def draw_walls(ax: Axes, floor: shapely.Geometry, colour: str) -> None:
+    beyond = floor.envelope.buffer(floor.envelope.length).difference(floor)
+    ax.add_artist(PathPatch(_outline(beyond), fc=colour, ec=colour, lw=1.0, zorder=3))
+
+
+def draw_shape(ax: Axes, shape: shapely.Geometry, colour: str, floor: shapely.Geometry) -> None:
+    """Lines are drawn thick, and areas hatched where they lie on the floor."""
+    if lines := [line.coords for line in parts_of(shape, 1)]:
+        ax.add_collection(LineCollection(lines, colors=colour, lw=4, zorder=4), autolim=False)
+    if shape.area and not (on_floor := shape.intersection(floor).buffer(0)).is_empty:
+        ax.add_artist(PathPatch(_outline(on_floor), fc="none", ec=colour, hatch="////", lw=1, zorder=4))
+
+
+def draw_label(
+    ax: Axes, text: str, shape: shapely.Geometry, floor: shapely.Geometry, above: bool = False
+) -> None:
+    """On the side towards the middle, where the map has room for it."""
+    x, y = shape.centroid.coords[0]
+    right, high = x > floor.envelope.centroid.x, y > floor.envelope.centroid.y and not above
+    ax.annotate(
+        printable(text, 24),
+        (x, y),
+        (-5 if right else 5, -5 if high else 5),
+        textcoords="offset points",
+        ha="right" if right else "left",
+        va="top" if high else "bottom",
+        color="white",
+        fontsize="x-small",
+        path_effects=_HALO,
+        zorder=5,
+        **PLAIN,
+    )
+
+
+def _outline(area: shapely.Geometry) -> Path:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
+    return Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
+
+
+def _placed(recorded: Any) -> tuple[str | None, Any]:
+    return (recorded["storey"], recorded["shape"]) if isinstance(recorded, dict) else (None, recorded)
+
+
+def _fixtures(model: dict[str, Any]) -> Iterator[tuple[str, str | None, str]]:
+    """The kind, storey and WKT of each thing in a model's settings."""
+    for group in model.get("groups") or []:
+        yield from (("exit", *_placed(placed)) for placed in group["exits"])
+    for stair in model.get("stairs", []):
+        yield from (("stairs", *_placed(stair[end])) for end in ("upper", "lower"))
+    for staircase in model.get("staircases", []):
+        yield from (("stairs", storey, staircase["down"]) for storey in staircase["storeys"][1:])
+        yield from (("stairs", storey, staircase["up"]) for storey in staircase["storeys"][:-1])
+    for door in model.get("doors", []):
+        yield "door", door.get("storey"), door["line"]

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,11 +11,17 @@ from typing import Any
 import numpy as np
 
 from sohx.arguments import number
+from sohx.cases.reading import read_table
 from sohx.errors import InputError
-from sohx.keys import Declared, Kind, key
-from sohx.keys.kinds import A_LIST, PAIR, either, one_or_list, real, such_that, two
-from sohx.pedestrians.floorplan.options import COLOURS, LAYERS
-from sohx.pedestrians.floorplan.shapes import read_area, read_exit
+from sohx.keys import REQUIRED, Declared, Kind, key, keys_of
+from sohx.keys.kinds import A_LIST, PAIR, either, one_or_list, real, two
+from sohx.keys.schema import table_schema
+from sohx.pedestrians.building.fixtures import SPEED
+from sohx.pedestrians.building.placed import AREA, AREA_OR_LINE, NAME, NAMES, each, placed_schema, read_placed
+from sohx.pedestrians.floorplan.shapes import read_exit
+from sohx.pedestrians.spread import Spread, or_spread
+
+_SLOWEST_CLASS = 0.1  # m/s
 
 
 def _unit_vector(name: str, direction: Any) -> tuple[float, float]:
@@ -46,25 +53,11 @@ def _timetable(name: str, inflow: Any) -> tuple[tuple[float, float], ...]:
 
 def _exits(name: str, value: Any) -> tuple[Any, ...]:
     areas = value if isinstance(value, list | tuple) else [value]
-    return tuple(read_exit(f"{name}.{index}", area) for index, area in enumerate(areas))
+    return tuple(read_placed(f"{name}.{index}", area, read_exit, "shape") for index, area in enumerate(areas))
 
 
-NAME = such_that(
-    "text",
-    {"type": "string", "pattern": r"\S"},
-    "printable text",
-    lambda name: isinstance(name, str) and name.strip() and name.isprintable(),
-)
-SPEED = real(above=0, at_most=15)
 URGENCY = real(above=0, at_most=10)
-_FROM_THE_PLAN = {
-    "properties": {"colour": COLOURS.schema, "layer": LAYERS.schema},
-    "minProperties": 1,
-    "maxProperties": 1,
-    "additionalProperties": False,
-}
-AREA = Kind("area", {"type": ["string", "object"], **_FROM_THE_PLAN}, read_area)
-EXITS = Kind("area or line, or a list of them", one_or_list(AREA.schema), _exits)
+EXITS = Kind("area or line, or a list of them", one_or_list(placed_schema("shape", AREA.schema)), _exits)
 _DIRECTION = Kind(PAIR.words, PAIR.schema, _unit_vector)
 _RATE = real(at_least=0).schema
 _INFLOW = Kind(
@@ -72,6 +65,35 @@ _INFLOW = Kind(
     either(A_LIST, {"items": two(_RATE), "minItems": 1}, _RATE),
     _timetable,
 )
+
+
+@dataclass(frozen=True)
+class Waypoint(Declared):
+    """A place on the way to the exit. People pass it, or spread over it and wait."""
+
+    shape: Any = key(REQUIRED, "Where it is. People can wait only in an area", kind=AREA_OR_LINE)
+    _: KW_ONLY
+    storey: str | None = key(None, "Its storey. It may be left out on one floor", kind=NAME)
+    wait: float = key(0.0, "How long each person stays", unit="s", at_least=0)
+    until: float = key(0.0, "Nobody goes on before this time", unit="s", at_least=0)
+
+    @property
+    def holds_people(self) -> bool:
+        return bool(self.wait or self.until)
+
+
+def _waypoints(name: str, value: Any) -> tuple[Waypoint, ...]:
+    def read(name: str, stop: Any) -> Waypoint:
+        if isinstance(stop, Mapping):
+            return read_table(name, Waypoint, stop)
+        return stop if isinstance(stop, Waypoint) else Waypoint(read_exit(name, stop))
+
+    stops = value if isinstance(value, list | tuple) else [value]
+    return tuple(read(f"{name}.{index}", stop) for index, stop in enumerate(stops))
+
+
+_WAYPOINT = either({"type": "object", "required": ["shape"]}, table_schema(keys_of(Waypoint)), AREA.schema)
+VIA = Kind("waypoint, or a list of them", one_or_list(_WAYPOINT), _waypoints)
 
 
 @dataclass(frozen=True)
@@ -100,19 +122,44 @@ class Group(Declared):
         at_most=1,
     )
     seed: int = key(0, "Chooses those patches", at_least=0)
-    speed: float | None = key(None, "Free walking speed", unit="m/s", otherwise="the model's", kind=SPEED)
+    speed: Any = key(None, "Free walking speed", unit="m/s", otherwise="the model's", kind=or_spread(SPEED))
     urgency: float | None = key(None, "How hard they push", otherwise="the model's", kind=URGENCY)
     reachable_only: bool = key(
         False, "Leave parts of `start` that have no way out empty, instead of refusing"
     )
+    storey: Any = key(
+        None, "In a building, where they start. With several, `people` stand on each", kind=NAMES
+    )
+    delay: Any = key(
+        0.0, "For how long those in `start` stand still", unit="s", kind=or_spread(real(at_least=0))
+    )
+    speed_classes: int = key(3, "How many speeds stand for a distribution of them", at_least=1, at_most=9)
+    via: Any = key((), "The places that they pass or wait in, in order, before they leave", kind=VIA)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_one_reading()
+        if isinstance(self.speed, Spread):
+            speeds = self.speeds(0.0)[0]
+            if speeds[0] < _SLOWEST_CLASS:
+                raise InputError(f"speed would have a class at {speeds[0]:.2g} m/s. Give it a `low` limit.")
+            SPEED.check("speed", float(speeds[-1]))
 
     @property
     def has_start(self) -> bool:
         return self.people is not None or self.density is not None
+
+    def speeds(self, usual: float) -> tuple[np.ndarray, np.ndarray]:
+        """The free speed of each class, and its share of the people."""
+        if isinstance(self.speed, Spread):
+            return self.speed.classes(self.speed_classes)
+        return np.array([self.speed or usual]), np.ones(1)
+
+    def still_delayed(self, time: float) -> float:
+        """The share of those in `start` whose delay lasts beyond a time."""
+        if isinstance(self.delay, Spread):
+            return 1 - float(self.delay.share_below(time))
+        return float(time < self.delay)
 
     def arrivals(self, until: float) -> float:
         """How many people the inflow has brought by a time, which may be infinite."""
@@ -139,5 +186,11 @@ class Group(Declared):
             )
         if self.inflow is not None and self.entrance is None and self.start is None:
             raise InputError("entrance is missing: give the area in which the inflow appears.")
+        if self.inflow is not None and len(each(self.storey)) > 1:
+            raise InputError("inflow has one entrance, so it takes one storey. Make a group for each.")
+        if self.inflow is not None and self.delay and not self.has_start:
+            raise InputError(
+                "delay holds only people who stand in `start`. Let the inflow begin later instead."
+            )
         if self.inflow is None and self.entrance is not None:
             raise InputError("entrance is given, but no inflow. Give its rate in people per second.")

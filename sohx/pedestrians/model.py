@@ -5,13 +5,17 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sohx.errors import InputError
 from sohx.models.binding import Binding
 from sohx.models.state import State
 from sohx.pedestrians.binding import PedestrianBinding
 from sohx.pedestrians.first_law import FirstWalking
 from sohx.pedestrians.parameters import Parameters
-from sohx.pedestrians.site import survey
+from sohx.pedestrians.site import Site, survey
 from sohx.space.domain import Domain
+from sohx.space.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +30,19 @@ class Pedestrians(Parameters):
 
     def initial_fields(self, domain: Domain, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """The groups at rest in their start areas, unless a density is given."""
-        if "rho" in given:
+        site = survey(self, domain.grid)
+        if "rho" not in given:
+            self.require_people()
+            given = {**given, "rho": site.start}
+        if not domain.grid.storeys and len(site.cohorts) == len(self.groups):
             return given
-        self.require_people()
-        return {**given, "rho": survey(self, domain.grid).start}
+        return {name: _by_cohort(site, name, field) for name, field in given.items()}
+
+    def draw(self, grid: Grid) -> Any:
+        """A Matplotlib figure of the plan as sohx understands it, with exits, stairs, starts and routes."""
+        from sohx.pedestrians.preview import preview
+
+        return preview(Site(self, grid))
 
     def unrevised(self) -> "Pedestrians":
         earlier = copy.copy(self)
@@ -42,3 +55,14 @@ class Pedestrians(Parameters):
 
     def bind(self, domain: Domain, state: State) -> Binding:
         return PedestrianBinding(self, domain, state)
+
+
+def _by_cohort(site: Site, name: str, field: Any) -> np.ndarray:
+    """A field of the groups, shared out among their cohorts. Everybody begins on the first leg."""
+    if "storey" in getattr(field, "dims", ()):
+        storeys = field.sel(storey=list(site.grid.storeys)).transpose("storey", ..., "y", "x")
+        field = np.concatenate(list(storeys.to_numpy()), axis=-2)
+    values, count = site.grid.points().sample(f"initial.{name}", field, grouped=True), len(site.model.groups)
+    if len(values) != count and (name == "rho" or len(values) > 1):
+        raise InputError(f"{name} has {len(values)} groups, but the model has {count}.")
+    return np.stack([cohort.share * values[cohort.group % len(values)] for cohort in site.cohorts])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sohx.models.state import State
+from sohx.pedestrians.people import People
 from sohx.space.slab import NEIGHBOURS
 from sohx.stencils.kernels import Cell
 from sohx.stencils.notation import read
@@ -17,8 +17,8 @@ _STABLE = 0.9  # of the longest explicit step of diffusion
 class MeasuredPeak:
     """Averages the density by diffusion, which passes no wall, until one person reads as 1 per `_AREA`."""
 
-    def __init__(self, state: State) -> None:
-        self.state, self.domain = state, state.domain
+    def __init__(self, people: People) -> None:
+        self.people, self.domain = people, people.domain
         domain, program = self.domain, self.domain.backend.program
         self.field, self._mean, self._next = domain.field(), domain.field(), domain.field()
         duration = _AREA / (4 * math.pi)
@@ -40,7 +40,7 @@ class MeasuredPeak:
         return self.domain.backend.read(self.field).copy()
 
     def _add_groups(self, cell: Cell) -> None:
-        cell[self._mean] = sum(cell[fields[0]] for fields in self.state.groups)
+        cell[self._mean] = self.people.total(cell)
 
     def _spread(self, cell: Cell) -> None:
         mean = read(cell, self._mean)

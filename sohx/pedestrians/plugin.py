@@ -1,13 +1,11 @@
-"""A pedestrian case: [model], [grid] with a floor plan, [[groups]], [[lines]] and perhaps [initial]."""
+"""A pedestrian case: [model], [grid] with a floor plan, or [[storeys]], [[groups]], and more lists."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sohx.cases import Plugin
-from sohx.cases.grid_table import build_grid
 from sohx.cases.model_table import build_model
 from sohx.cases.overrides import drop_unset
 from sohx.cases.scope import Scope
@@ -15,25 +13,25 @@ from sohx.cases.state import build_state
 from sohx.cases.table_schemas import boundary_schema, grid_schema
 from sohx.cases.tables import Faults, as_table, check_keys, one_or_many, under
 from sohx.errors import InputError
-from sohx.keys import REQUIRED, Declared, Key, Kind, key, keys_of
+from sohx.keys import REQUIRED, Declared, Key, key, keys_of
 from sohx.keys.kinds import Schema, either
 from sohx.keys.schema import table_schema
-from sohx.pedestrians.floorplan import FloorPlan
+from sohx.pedestrians.building.fixtures import Door, Stair, Staircase, Zone
+from sohx.pedestrians.building.placed import AREA, LINE, NAME, Placed
+from sohx.pedestrians.building.storeys import floors_of
 from sohx.pedestrians.floorplan.gridding import PlanGrid
 from sohx.pedestrians.floorplan.messages import place
-from sohx.pedestrians.floorplan.options import PlanOptions
-from sohx.pedestrians.floorplan.shapes import read_line
-from sohx.pedestrians.floorplan.wkt import looks_like_wkt
-from sohx.pedestrians.group import AREA, EXITS, NAME, Group
+from sohx.pedestrians.group import EXITS, VIA, Group
 from sohx.pedestrians.model import Pedestrians
+from sohx.pedestrians.plan_tables import PLAN_KEYS, STOREY_KEYS, Storey, from_the_plan, read_grid
 from sohx.pedestrians.recording import Moment, ReadingOptions
-from sohx.pedestrians.site import survey
+from sohx.pedestrians.site import Site, survey
 from sohx.space.grid import Grid
+from sohx.store import read_settings
 
 if TYPE_CHECKING:
     import xarray as xr
 
-PLAN_KEYS = keys_of(PlanOptions)
 RECORDING_KEYS = keys_of(Moment) | keys_of(ReadingOptions)
 
 
@@ -42,33 +40,25 @@ class Line(Declared):
     """A line at which people are counted."""
 
     name: str | None = key(None, "The label along the dimension `line`", otherwise="its number", kind=NAME)
-    line: Any = key(
-        REQUIRED, "A LINESTRING from wall to wall", kind=Kind("WKT", {"type": "string"}, read_line)
-    )
+    line: Any = key(REQUIRED, "A LINESTRING from wall to wall", kind=LINE)
+    storey: str | None = key(None, "Where it is. It may be left out on one floor", kind=NAME)
 
 
 class PedestrianPlugin(Plugin, model=Pedestrians):
-    lists: ClassVar[Mapping[str, type]] = {"groups": Group, "lines": Line}
+    lists: ClassVar[Mapping[str, type]] = {
+        "storeys": Storey,
+        "stairs": Stair,
+        "staircases": Staircase,
+        "doors": Door,
+        "zones": Zone,
+        "groups": Group,
+        "lines": Line,
+    }
     least_density_scale = 1.0  # people per m²
     required = ("model", "grid", "groups")
 
     def read(self, tables: dict[str, Any], scope: Scope) -> tuple[Pedestrians, Grid, dict[str, Any]]:
-        """The grid comes first, since a group's areas may be colours or layers of its plan."""
-        faults, tables, scope = Faults(), drop_unset(tables), dataclasses.replace(scope, in_metres=True)
-        # These stand in for faulty ones, so that [model] is still checked.
-        entries: dict[str, Any] = {"groups": [Group(direction=(1, 0))], "lines": {}}
-        with faults.gather():
-            scope = dataclasses.replace(scope, grid=_grid(tables.get("grid", {}), scope))
-        with faults.gather():
-            if not (groups := self.read_list("groups", tables, scope)):
-                raise InputError("groups is missing. Describe who walks where in a [[groups]] table.")
-            entries["groups"] = Pedestrians(groups).groups
-        with faults.gather():
-            entries["lines"] = _by_name(self.read_list("lines", tables, scope))
-        with faults.gather():
-            model = build_model(tables["model"], scope, entries)
-        faults.raise_any()
-        scope.grid.require_fit_for(model)
+        model, scope = self._model_and_grid(tables := drop_unset(tables), scope)
         site = survey(model, scope.grid)
         initial = _initial(as_table("initial", tables.get("initial", {})), model, scope)
         if "rho" not in initial:
@@ -78,23 +68,52 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
                 site.require_way_out(index, rho > 0)
         return model, scope.grid, initial
 
+    def preview(self, tables: dict[str, Any], scope: Scope) -> Any:
+        from sohx.pedestrians.preview import preview
+
+        model, scope = self._model_and_grid(drop_unset(tables), scope)
+        return preview(Site(model, scope.grid))
+
+    def _model_and_grid(self, tables: dict[str, Any], scope: Scope) -> tuple[Pedestrians, Any]:
+        """The grid, which the scope gets, comes first, since areas may be taken from its plans."""
+        faults, scope = Faults(), dataclasses.replace(scope, in_metres=True)
+        # These stand in for faulty ones, so that [model] is still checked.
+        entries: dict[str, Any] = {name: () for name in self.lists if name != "storeys"}
+        entries |= {"groups": [Group(direction=(1, 0))], "lines": {}}
+        with faults.gather():
+            scope = dataclasses.replace(scope, grid=read_grid(tables, scope))
+        for name in entries:
+            with faults.gather():
+                found = self.read_list(name, tables, scope)
+                if name == "groups" and not found:
+                    raise InputError("groups is missing. Describe who walks where in a [[groups]] table.")
+                given = {name: _by_name(found) if name == "lines" else found}
+                entries[name] = getattr(Pedestrians(**entries | given), name)
+        with faults.gather():
+            model = build_model(tables["model"], scope, entries)
+        faults.raise_any()
+        return model, scope
+
     def argument(self, scope: Scope, where: str, key: Key, value: Any) -> Any:
-        if key.kind not in (AREA, EXITS):
+        if key.kind not in (AREA, EXITS, VIA):
             return value
-        areas = [_area(place, item, scope.grid) for place, item in one_or_many(where, value)]
+        storey = scope.entry.get("storey") if key.kind == AREA else None
+        areas = [from_the_plan(place, item, scope.grid, storey) for place, item in one_or_many(where, value)]
         return areas if isinstance(value, list | tuple) else areas[0]
 
     def schemas(self, state: Schema) -> dict[str, Schema]:
         plain = super().schemas(state)
-        on_a_plan = table_schema(PLAN_KEYS, boundary=boundary_schema())
+        on_a_plan = table_schema(PLAN_KEYS, boundary=boundary_schema()) | {"required": []}
         return plain | {
             "grid": either({"required": ["nx"]}, grid_schema(), on_a_plan),
+            "storeys": plain["storeys"] | {"items": table_schema(STOREY_KEYS), "minItems": 1},
             "groups": plain["groups"] | {"minItems": 1},
             "initial": either({"required": ["trajectories"]}, table_schema(RECORDING_KEYS), state),
         }
 
     def remarks(self, grid: Any) -> list[str]:
-        return [grid.plan.legend] if isinstance(grid, PlanGrid) and grid.plan.legend else []
+        legends = (floor.plan.legend for floor in floors_of(grid).values() if isinstance(floor, PlanGrid))
+        return list(dict.fromkeys(filter(None, legends)))
 
     def measures(self) -> Mapping[str, Callable[..., Any]]:
         from sohx.pedestrians.measures import evacuation_time, exit_flow, flow, mean_flow
@@ -142,9 +161,18 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
                     float(last[f"exit_{name}"][index]) for name in ("x", "y", "width", "count")
                 )
                 lines[f"exit {index}"] = (
-                    f"{width:.2f} m wide at {place(x, y)}: {count:,.1f} people, {flow:.2f} per s"
+                    f"{width:.2f} m wide at {place(x, y)}{_storey_of_exit(dataset, index)}: {count:,.1f} people, {flow:.2f} per s"
                 )
+        for kind in (kind for kind in ("stair", "door") if f"{kind}_count" in dataset):
+            for name, count in zip(last[kind].values, last[f"{kind}_count"].values, strict=True):
+                lines[f"{kind} {name}"] = f"{count:,.1f} people"
         return lines
+
+
+def _storey_of_exit(dataset: "xr.Dataset", index: int) -> str:
+    if "exit_storey" not in dataset:
+        return ""
+    return f" on {read_settings(dataset)['grid']['storeys'][int(dataset['exit_storey'][0, index])]}"
 
 
 def _by_name(lines: tuple[Line, ...]) -> dict[str, Any]:
@@ -152,35 +180,8 @@ def _by_name(lines: tuple[Line, ...]) -> dict[str, Any]:
     for index, entry in enumerate(lines):
         if (name := entry.name or str(index)) in named:
             raise InputError(f"lines has the name {name!r} twice. Give each line its own.")
-        named[name] = entry.line
+        named[name] = Placed(entry.line, entry.storey) if entry.storey else entry.line
     return named
-
-
-def _grid(value: Any, scope: Scope) -> Grid:
-    table = as_table("grid", value)
-    if "nx" in table and "floor_plan" not in table:
-        return build_grid(table, scope)
-    table = check_keys("grid", table, PLAN_KEYS, required=["floor_plan"])
-    source = table.pop("floor_plan")
-    if isinstance(source, str) and not looks_like_wkt(source):
-        source = Path(scope.path("grid.floor_plan", source))
-    cells = {name: table.pop(name) for name in ("spacing", "boundary") if name in table}
-    with under("grid"):
-        return FloorPlan(source, **table).grid(**cells)
-
-
-def _area(where: str, value: Any, grid: Grid | None) -> Any:
-    """What `{ colour = ... }` or `{ layer = ... }` stands for. Any other value is left to `Group`."""
-    if not isinstance(value, Mapping):
-        return value
-    by = "layer" if "layer" in value else "colour"
-    if len(table := check_keys(where, value, ["colour", "layer"], required=[by])) > 1:
-        raise InputError(f"{where} has both a colour and a layer. Give one of them.")
-    if not isinstance(grid, PlanGrid):
-        plan = "a PNG" if by == "colour" else "a drawing"
-        raise InputError(f"{where}.{by} needs a valid [grid] with {plan} as its floor_plan.")
-    with under(where):
-        return grid.plan.coloured(table[by]) if by == "colour" else grid.plan.layer(table[by])
 
 
 def _initial(table: dict[str, Any], model: Pedestrians, scope: Scope) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from sohx.backends.base import Program
-from sohx.models.state import State
+from sohx.pedestrians.building.levels import Crossings
+from sohx.pedestrians.people import People
 from sohx.pedestrians.site import Site
 from sohx.stencils.kernels import Cell
 from sohx.stencils.storage import Field, Parameter
@@ -18,15 +19,15 @@ CLEAR_DENSITY = 0.1
 class Records:
     """Sums the scheme's own face fluxes, so that counts agree with the people on either side to rounding."""
 
-    def __init__(self, site: Site, state: State) -> None:
-        self.state, self.domain = state, state.domain
-        domain = self.domain
+    def __init__(self, site: Site, people: People) -> None:
+        self.people, self.state, self.domain = people, people.state, people.domain
+        domain, state = self.domain, self.state
         self._time, self._dt = Parameter(), Parameter()
         self._peak, self._occupied_until = domain.field(), domain.field()
         self._note = domain.backend.program(domain.launch(self._note_density))
         self._note()
         # The last tally is that of the open sides.
-        tallies = [*site.lines, self._outwards(site)]
+        tallies = [*map(self._signs, site.lines), self._outwards()]
         self._faces = [np.nonzero(np.any([tally[axis] for tally in tallies], axis=0)) for axis in domain.axes]
         widths = domain.grid.dy, domain.grid.dx
         self._weights = np.hstack(
@@ -95,8 +96,15 @@ class Records:
             values[faces] = saved["passed"].reshape(len(self._passed), -1)[group, slots]
             backend.write(field, values, region)
 
-    def _outwards(self, site: Site) -> list[np.ndarray]:
-        signs = [np.zeros(faces.shape) for faces in site.cells.faces]
+    def _signs(self, line: Crossings) -> list[np.ndarray]:
+        ny, nx = self.domain.grid.shape
+        signs = [np.zeros((ny, nx + 1)), np.zeros((ny + 1, nx))]
+        for whole, (rows, columns, values) in zip(signs, line, strict=False):
+            whole[rows, columns] = values
+        return signs
+
+    def _outwards(self) -> list[np.ndarray]:
+        signs = self._signs([])
         for axis, kinds in enumerate(self.domain.kinds):
             for end, sign, kind in zip((0, -1), (-1, 1), kinds, strict=True):
                 np.moveaxis(signs[axis], 1 - axis, 0)[end] = sign * (kind in ("open", "outflow"))
@@ -134,7 +142,7 @@ class Records:
         return np.sum(self.domain.ranks.allgather(passed), axis=0)
 
     def _note_density(self, cell: Cell) -> None:
-        total = sum(cell[fields[0]] for fields in self.state.groups)
+        total = self.people.total(cell)
         cell[self._peak] = cell.xp.maximum(cell[self._peak], total)
         until = self._occupied_until
         cell[until] = cell.xp.where(total > CLEAR_DENSITY, cell[self._time], cell[until])

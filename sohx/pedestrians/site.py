@@ -1,192 +1,172 @@
-"""A model's groups and lines laid on a grid, with all that can be refused before a run."""
+"""A model's groups, stairs, doors and lines laid on a grid, with all that can be refused before a run."""
 
+import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from sohx.errors import InputError, warn
-from sohx.pedestrians.doors import Door, doors_of, footprint
-from sohx.pedestrians.floorplan.gridding import PlanGrid, floor_of
-from sohx.pedestrians.floorplan.messages import counted, extent_of, listed, place, place_of
+from sohx.errors import InputError
+from sohx.pedestrians.building.gates import lay_gates
+from sohx.pedestrians.building.lanes import lay_lanes
+from sohx.pedestrians.building.levels import Crossings, Level, Levels
+from sohx.pedestrians.building.placed import Placed, each
+from sohx.pedestrians.building.wayfinding import DoorStates, Wayfinder
+from sohx.pedestrians.cohorts import cohorts_of
+from sohx.pedestrians.floorplan.gridding import PlanGrid
+from sohx.pedestrians.floorplan.messages import listed, place_of
 from sohx.pedestrians.floorplan.necks import NARROWEST_GAP
-from sohx.pedestrians.floorplan.routes import Routes
-from sohx.pedestrians.floorplan.shapes import PRECISION, parts_of
-from sohx.pedestrians.group import Group
+from sohx.pedestrians.goals import Goals
 from sohx.pedestrians.parameters import Parameters
+from sohx.pedestrians.starts import require_room, start_density
+from sohx.pedestrians.walking import Walker
 from sohx.space.grid import Grid
 
-_SAME_DOOR = 0.25  # m: less than anybody could pass between two openings
-_NOISE_PATCH = 0.4  # m: a person's width, and the same on every grid
+_ALL_OPEN = DoorStates(frozenset(), frozenset())
 
 
 @lru_cache(maxsize=1)
 def survey(model: Parameters, grid: Grid) -> "Site":
     """The site, made once for the check of a case and its run."""
-    return Site(model, grid)
+    site = Site(model, grid)
+    site.require_sound()
+    return site
 
 
 class Site:
-    """Whole (y, x) arrays on the host, by group. Exits and entrances are the shares of cells they cover."""
+    """Whole (y, x) arrays on the host, by group. An entrance is the share of each cell that it covers."""
 
     def __init__(self, model: Parameters, grid: Grid) -> None:
         self.model, self.grid = model, grid
         for side in grid.sides:
             if grid.kind(side) == "inflow":
                 raise InputError(f"boundary.{side} cannot be an inflow here. Give a group an inflow instead.")
-        self.floor, self.cells = floor_of(grid)
-        self.routes = Routes(self.cells)
-        self.areas = self.cells.volume * (grid.dx * grid.dy)
-        self.doors: list[Door] = []  # of all groups, each once
-        self.door_numbers: list[np.ndarray | None] = []  # by group: each cell's door, or −1
-        self.exits = [self._exits(group) for group in model.groups]
-        ways = [self._way(group, exits) for group, exits in zip(model.groups, self.exits, strict=True)]
-        self.headings, self._stranded = (np.stack(arrays) for arrays in zip(*ways, strict=True))
+        self.levels = levels = Levels(grid)
+        self.areas = levels.areas
+        self.cohorts = cohorts_of(model.groups, Walker(model.speed, model.urgency, model.pressure.limit))
+        self.lanes = lay_lanes(model.flights, levels)
+        self.goals = Goals(model, levels)
+        self.gates = lay_gates(model.doors, levels, self.goals.exits, self.lanes)
+        self._zones = [
+            (zone, level, level.cover(f"zones.{index}.area", zone.area))
+            for index, zone in enumerate(model.zones)
+            for level in (levels.find(f"zones.{index}.storey", storey) for storey in each(zone.storey))
+        ]
+        self.wayfinder = Wayfinder(levels, self.lanes, self.gates, model.speed, self.zones(model.speed))
         self.entrances = [self._entrance(index) for index in range(len(model.groups))]
         self.start = np.stack([self._start(index) for index in range(len(model.groups))])
-        self._require_room()
-        self.lines = [self._line(name, line) for name, line in model.lines.items()]
+        self.lines = [self._line(name, Placed.of(line)) for name, line in model.lines.items()]
 
-    def require_way_out(self, index: int, occupied: np.ndarray, rows: slice = slice(0, None)) -> None:
-        """Refuse people of one group in cells, among some rows, from which no exit can be reached."""
-        lost = np.argwhere(occupied & self._stranded[index, rows]) + np.array([rows.start, 0])
+    @property
+    def headings(self) -> np.ndarray:
+        """Of each group at first, as (group, 2, y, x)."""
+        doors, ones = self.wayfinder.doors_at(0.0), np.ones(self.grid.shape)
+        return np.stack(
+            [
+                self.wayfinder.route(goal, doors).heading
+                if goal
+                else np.multiply.outer(group.direction, ones)
+                for group, (goal, *_) in zip(self.model.groups, self.goals.legs, strict=True)
+            ]
+        )
+
+    def zones(self, speed: float) -> np.ndarray:
+        """By cell, how many times faster people are who elsewhere walk at `speed`; one number with no zones."""
+        factors = np.ones(self.grid.shape if self._zones else ())
+        for zone, level, cover in self._zones:
+            # The times to cross the parts of a cell add up.
+            factors[level.rows] = 1 / ((1 - cover) / factors[level.rows] + cover / zone.factor_on(speed))
+        return factors
+
+    def require_sound(self) -> None:
+        for index, entrance in enumerate(self.entrances):
+            self.require_way_out(index, self.start[index] + (0 if entrance is None else entrance) > 0)
+            for leg, goal in enumerate(self.goals.legs[index][:-1], start=1):
+                assert goal is not None
+                self.require_way_out(index, goal.cover > 0, leg=leg)
+        require_room(self.model, self.levels, self.start)
+
+    def stranded(self, index: int, leg: int = 0, doors: DoorStates | None = None) -> np.ndarray:
+        """The cells from which a leg of a group cannot be ended; by default once no door moves any more."""
+        if (goal := self.goals.legs[index][leg]) is None:
+            return np.zeros(self.grid.shape, bool)
+        route = self.wayfinder.route(goal, doors or self.wayfinder.doors_at(math.inf))
+        return ~route.reachable & (self.areas > 0)
+
+    def require_way_out(
+        self, index: int, occupied: np.ndarray, rows: slice = slice(0, None), leg: int = 0
+    ) -> None:
+        """Refuse people of one group in cells, among some rows, from which they cannot go on."""
+        lost = np.argwhere(occupied & self.stranded(index, leg)[rows]) + np.array([rows.start, 0])
         if not len(lost):
             return
-        regions = self.routes.regions()
+        level, group = self.levels.holding(lost[0, 0]), self.model.groups[index]
+        lost = lost[lost[:, 0] < level.rows.stop] - [level.rows.start, 0]
+        regions = level.routes.regions()
         room = np.argwhere(regions == regions[tuple(lost[0])])
         lost = lost[regions[*lost.T] == regions[tuple(lost[0])]]
-        middle = lost[np.argmin(((lost - lost.mean(axis=0)) ** 2).sum(axis=1))]
-        reason = "Walls shut them in"
-        if isinstance(self.grid, PlanGrid):
-            points = shapely.multipoints(np.stack(self.cells.layout.centre(*room.T), axis=-1))
-            slits = self.grid.plan.slits
+        row, column = lost[np.argmin(((lost - lost.mean(axis=0)) ** 2).sum(axis=1))] + [level.rows.start, 0]
+        if self.stranded(index, leg, _ALL_OPEN)[row, column]:
+            level.require_gaps_unneeded(group.name, level.cells.layout.centre(row - level.rows.start, column))
+            reason = f"{self._what_shuts_in(level, room)}. Open a door, add an exit, move the start, or set reachable_only"
+        else:
+            reason = f"{self.what_traps(index, leg, (row, column))}. Let it open again, if only after the run's end"
+        where_to = f"to via.{leg}" if leg < len(group.via) else "out"
+        raise InputError(
+            f"groups.{group.name}: people at {self.levels.place(row, column)} have no way {where_to}. {reason}."
+        )
+
+    def what_traps(self, index: int, leg: int, cell: tuple[int, int]) -> str:
+        """Words on the doors whose last closing strands the people in a cell."""
+        shut = self.wayfinder.doors_at(math.inf).shut
+        enough = [k for k in shut if not self.stranded(index, leg, DoorStates(shut - {k}, shut - {k}))[cell]]
+        doors = [self.gates[number].door for number in sorted(enough or shut)]
+        return f"They are trapped for ever by {listed(doors, lambda door: f'doors.{door.name}')}"
+
+    def _what_shuts_in(self, level: Level, room: np.ndarray) -> str:
+        if isinstance(level.grid, PlanGrid):
+            points = shapely.multipoints(np.stack(level.cells.layout.centre(*room.T), axis=-1))
+            slits = level.grid.plan.slits
             for slit in slits[shapely.dwithin(slits, points, 1.5 * self.grid.dx)][-1:]:
-                reason = (
+                return (
                     f"The door or gap at {place_of(slit.centroid)} is {slit.length:.2g} m wide, and counts "
                     f"as closed since nobody passes less than {NARROWEST_GAP:g} m"
                 )
-        raise InputError(
-            f"groups.{self.model.groups[index].name}: people at {place(*self.cells.layout.centre(*middle))} "
-            f"have no way out. {reason}. Open a door, add an exit, move the start, or set reachable_only."
-        )
+        return "Walls shut them in" + ", and no stairs lead on from there" * (len(self.levels) > 1)
 
-    def _cover(self, key: str, area: Geometry) -> np.ndarray:
-        cover = self.cells.cover(area)
-        if not cover.any():
-            raise InputError(
-                f"{key}, {extent_of(area)}, lies outside the floor or in a wall. The floor reaches "
-                f"{extent_of(self.floor)}; the area must overlap it."
-            )
-        parts = np.array(parts_of(area), dtype=object)
-        if area is not self.floor and len(parts) > 1:
-            shapely.prepare(self.floor)
-            cores = shapely.buffer(parts, -PRECISION * 10)  # to touch the floor is not enough
-            if len(lost := parts[~shapely.intersects(self.floor, cores)]):
-                warn(
-                    f"{key}: left out {counted(len(lost), 'part')} outside the floor or in a wall, "
-                    f"{listed(lost, extent_of)}."
-                )
-        return cover
-
-    def _exits(self, group: Group) -> np.ndarray | None:
-        areas = [footprint(drawn) for drawn in group.exits]
-        covers = [self._cover(f"groups.{group.name}.exits.{i}", area) for i, area in enumerate(areas)]
-        numbers = None
-        if covers and self.model.revision:
-            origins = [
-                self.floor if group.start is None and (group.has_start or not group.inflow) else group.start
-            ]
-            origin = shapely.union_all([*origins, group.entrance])
-            doors = doors_of(group.exits, self.floor, origin, max(self.grid.dx, self.grid.dy))
-            covers = [self.cells.cover(area) for area in dict.fromkeys(door.area for door in doors)]
-            numbers = self._number_doors(doors, np.any(covers, axis=0))
-        self.door_numbers.append(numbers)
-        # An exit that is thinner than a cell still takes everybody.
-        return np.minimum(sum(cover / (cover.max() or 1) for cover in covers), 1) if covers else None
-
-    def _number_doors(self, doors: list[Door], covered: np.ndarray) -> np.ndarray:
-        """Give each covered cell to the nearest opening of its exit. Groups share the doors that coincide."""
-        points = shapely.points(*self.cells.layout.centre(*np.argwhere(covered).T))
-        distances, numbers = [], []
-        for door in doors:
-            same = [
-                shapely.hausdorff_distance(door.opening, known.opening) < _SAME_DOOR for known in self.doors
-            ]
-            numbers.append(same.index(True) if any(same) else len(self.doors))
-            self.doors += [] if any(same) else [door]
-            elsewhere = ~shapely.dwithin(door.area, points, max(self.grid.dx, self.grid.dy))
-            distances.append(np.where(elsewhere, np.inf, shapely.distance(door.opening, points)))
-        found = np.full(covered.shape, -1)
-        found[covered] = np.array(numbers)[np.argmin(distances, axis=0)]
-        return found
-
-    def _way(self, group: Group, exits: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        if exits is None:
-            return np.multiply.outer(group.direction, np.ones(self.grid.shape)), np.zeros(
-                self.grid.shape, bool
-            )
-        distance, heading = self.routes.towards(exits)
-        return heading, np.isinf(distance) & (self.areas > 0)
-
-    def _standing_room(self, index: int, key: str, area: Geometry) -> np.ndarray:
+    def _standing_room(self, index: int, key: str) -> Iterator[tuple[Level, Geometry, np.ndarray]]:
+        """On each of a group's storeys, one of its areas and the cover of that."""
         group = self.model.groups[index]
-        cover = self._cover(f"groups.{group.name}.{key}", area)
-        if group.reachable_only and (cover * ~self._stranded[index]).any():
-            cover = cover * ~self._stranded[index]
-        self.require_way_out(index, cover > 0)
-        return cover
+        for storey in each(group.storey):
+            level, area = self.levels.find(f"groups.{group.name}.storey", storey), getattr(group, key)
+            area = level.floor if area is None else area
+            if group.direction or not area.intersects(level.floor):
+                level.require_gaps_unneeded(group.name, area.representative_point().coords[0])
+            cover = level.cover(f"groups.{group.name}.{key}", area)
+            if group.reachable_only and (reachable := cover * ~self.stranded(index)[level.rows]).any():
+                cover = reachable
+            yield level, area, cover
 
     def _entrance(self, index: int) -> np.ndarray | None:
         group = self.model.groups[index]
         if group.inflow is None:
             return None
-        key = "start" if group.entrance is None else "entrance"
-        return self._standing_room(index, key, getattr(group, key))
+        ((level, _, cover),) = self._standing_room(index, "start" if group.entrance is None else "entrance")
+        return self.levels.spread(level, cover)
 
     def _start(self, index: int) -> np.ndarray:
-        group = self.model.groups[index]
-        if not (group.people or group.density):
-            return np.zeros(self.grid.shape)
-        area = self.floor if group.start is None else group.start
-        weights = self._standing_room(index, "start", area)
-        # The plan's own area counts, not the grid's, which loses slivers along thin walls.
-        size = area.intersection(self.floor).area
-        if group.reachable_only or not isinstance(self.grid, PlanGrid):
-            size = (weights * self.areas).sum()
-        weights = weights * (1 + group.noise * self._patches(group.seed, index))
-        return weights * ((group.people or (group.density or 0) * size) / (weights * self.areas).sum())
+        group, start = self.model.groups[index], np.zeros(self.grid.shape)
+        if group.people or group.density:
+            for number, (level, area, cover) in enumerate(self._standing_room(index, "start")):
+                seed = [group.seed, index, *[number] * (number > 0)]
+                start[level.rows] = start_density(group, seed, level, area, cover)
+        return start
 
-    def _patches(self, seed: int, index: int) -> np.ndarray:
-        """Random numbers in (−1, 1), each on a square patch."""
-        grid = self.grid
-        rows, columns = (
-            np.unique(np.floor((np.arange(n) + 0.5) * step / _NOISE_PATCH + 1e-6), return_inverse=True)[1]
-            for n, step in ((grid.ny, grid.dy), (grid.nx, grid.dx))
-        )
-        drawn = np.random.default_rng([seed, index]).uniform(-1, 1, (rows[-1] + 1, columns[-1] + 1))
-        return drawn[np.ix_(rows, columns)]
-
-    def _require_room(self) -> None:
-        total, limit = self.start.sum(axis=0), self.model.pressure.limit
-        if total.max() < limit * (1 - 1e-9):
-            return
-        worst = np.argwhere(total > 0.999 * total.max())
-        row, column = worst[len(worst) // 2]
-        there = self.start[:, row, column] > 0
-        names = " and ".join(f"groups.{g.name}" for g, at in zip(self.model.groups, there, strict=True) if at)
-        people, area = (self.start[there] * self.areas).sum(), self.areas[self.start[there].any(axis=0)].sum()
-        raise InputError(
-            f"{names}: more people than fit. {people:.6g} people on {area:.4g} m² stand {total.max():.3g} "
-            f"per m² at {place(*self.cells.layout.centre(row, column))}, and the density must stay below "
-            f"{limit:g}. Use fewer people, a larger start area, or an inflow."
-        )
-
-    def _line(self, name: str, line: Geometry) -> tuple[np.ndarray, np.ndarray]:
-        signs = self.cells.crossings(line)
-        if not any(sign.any() for sign in signs):
-            raise InputError(
-                f"lines.{name}, {extent_of(line)}, crosses no floor or is shorter than a cell. The floor "
-                f"reaches {extent_of(self.floor)}."
-            )
-        return signs
+    def _line(self, name: str, line: Placed) -> Crossings:
+        level = self.levels.find(f"lines.{name}.storey", line.storey)
+        faces = level.crossings(line.shape)
+        if not any(len(signs) for _, _, signs in faces):
+            raise level.misses(f"lines.{name}", line.shape)
+        return faces

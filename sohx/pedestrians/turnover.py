@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sohx.models.state import State
 from sohx.pedestrians.floorplan.routes import exit_depth
+from sohx.pedestrians.people import People
+from sohx.pedestrians.room import usable_width
 from sohx.pedestrians.site import Site
 from sohx.pedestrians.steering import Steering
 from sohx.pedestrians.walking import wariness
@@ -21,136 +22,161 @@ _ADMITTED = 0.6  # of the jam density: up to here an entrance takes newcomers
 
 
 class Turnover:
-    """Keeps, by group, how many have `exited` and `entered` since the start."""
+    """Keeps, by cohort, how many have `exited` and `entered` since the start."""
 
-    def __init__(self, site: Site, state: State, steering: Steering) -> None:
-        self.state, self.domain, self._steering = state, state.domain, steering
-        domain, self._model = self.domain, site.model
-        count = len(site.model.groups)
+    def __init__(self, site: Site, people: People, steering: Steering) -> None:
+        self.people, self.state, self.domain, self._steering = people, people.state, people.domain, steering
+        domain, state, self._model, self._cohorts = self.domain, self.state, site.model, site.cohorts
+        count, legs = len(site.cohorts), [site.goals.legs[cohort.group] for cohort in site.cohorts]
+        goals = [
+            own[-1] if cohort.leg == len(own) - 1 else None
+            for cohort, own in zip(site.cohorts, legs, strict=True)
+        ]
         self.exited, self.entered = np.zeros(count), np.zeros(count)
         self._cell_area = domain.grid.dx * domain.grid.dy
         self._dt, self._queues = Parameter(), [Parameter() for _ in range(count)]
-        names = [f"{kind}{group}" for kind in ("left", "room", "calm") for group in range(count)]
+        names = [f"{kind}{cohort}" for kind in ("left", "room", "calm") for cohort in range(count)]
         self._doors: list[list[int]] = [
-            [] if cells is None else np.unique(cells[cells >= 0]).tolist() for cells in site.door_numbers
+            []
+            if goal is None or goal.numbers is None
+            else np.unique(goal.numbers[goal.numbers >= 0]).tolist()
+            for goal in goals
         ]
-        self._uses = [(door, group) for group, doors in enumerate(self._doors) for door in doors]
-        self._capacities = steering.capacities
-        self.through_doors = np.zeros(len(site.doors))
-        names += [f"ready{door}_{group}" for door, group in self._uses]
+        self._uses = [(door, cohort) for cohort, doors in enumerate(self._doors) for door in doors]
+        self._capacities = {use: _capacity(site, *use) for use in self._uses}
+        self._gates = [gate.exits for gate in site.gates]
+        #: By exit under a door, the least time between two people.
+        self._headways = {door: Parameter() for doors in self._gates for door in doors}
+        self.through_exits = np.zeros(len(site.goals.exits))
+        names += [f"ready{door}_{cohort}" for door, cohort in self._uses]
         self._totals = domain.backend.totals(**dict.fromkeys(names, "sum"))
         steps: list[Operations] = []
-        calls: list[Operations] = []  # every group is counted at a door before any leaves by it
-        for group, (exits, entrance) in enumerate(zip(site.exits, site.entrances, strict=True)):
-            if exits is not None:
-                depth = exit_depth(np.maximum(exits[domain.rows], 1 / _NEVER), min(domain.spacing))
-                numbers = site.door_numbers[group]
+        calls: list[Operations] = []  # every cohort is counted at a door before any leaves by it
+        for cohort, goal in enumerate(goals):
+            entrance = site.entrances[site.cohorts[cohort].group] if site.cohorts[cohort].share else None
+            if goal is not None:
+                depth = exit_depth(np.maximum(goal.cover[domain.rows], 1 / _NEVER), min(domain.spacing))
+                numbers = goal.numbers
                 place = (
                     domain.constant(depth),
                     None if numbers is None else domain.constant(numbers[domain.rows]),
                 )
                 if numbers is not None:
-                    calls.append(domain.launch(partial(self._count_ready, group, *place)))
+                    calls.append(domain.launch(partial(self._count_ready, cohort, *place)))
                     calls += [
-                        domain.combine(self._totals[f"ready{door}_{group}"]) for door in self._doors[group]
+                        domain.combine(self._totals[f"ready{door}_{cohort}"]) for door in self._doors[cohort]
                     ]
-                steps.append(domain.launch(partial(self._leave, group, *place)))
-                steps.append(domain.combine(self._totals[f"left{group}"]))
+                steps.append(domain.launch(partial(self._leave, cohort, *place)))
+                steps.append(domain.combine(self._totals[f"left{cohort}"]))
             if entrance is not None:
-                cover = domain.constant(entrance[domain.rows])
-                steps.append(domain.launch(partial(self._measure_room, group, cover)))
-                steps += [domain.combine(self._totals[f"{kind}{group}"]) for kind in ("room", "calm")]
-                steps.append(domain.launch(partial(self._enter, group, cover)))
+                cover = domain.constant(site.cohorts[cohort].share * entrance[domain.rows])
+                steps.append(domain.launch(partial(self._measure_room, cohort, cover)))
+                steps += [domain.combine(self._totals[f"{kind}{cohort}"]) for kind in ("room", "calm")]
+                steps.append(domain.launch(partial(self._enter, cohort, cover)))
         self._run = domain.backend.program([calls, steps, state.fill()]) if steps else None
 
     def waiting(self, time: float) -> np.ndarray:
         """How many have come by `time` and found no room yet."""
-        return np.maximum([group.arrivals(time) for group in self._model.groups] - self.entered, 0)
+        groups = self._model.groups
+        come = [one.share and one.share * groups[one.group].arrivals(time) for one in self._cohorts]
+        return np.maximum(come - self.entered, 0)
 
     def still_to_come(self) -> float:
         return float(self.waiting(math.inf).sum())
 
-    def advance(self, time: float, dt: float) -> None:
-        """Act for the step that ended at `time`."""
+    def advance(self, time: float, dt: float, door_limits: np.ndarray) -> None:
+        """Act for the step that ended at `time`. The limits are in people per second, by door."""
         if self._run is None:
             return
         self._dt.value, waiting = dt, self.waiting(time)
         for queue, people in zip(self._queues, waiting, strict=True):
             queue.value = people / self._cell_area
+        for door, headway in self._headways.items():
+            limit = min(limit for exits, limit in zip(self._gates, door_limits, strict=True) if door in exits)
+            headway.value = 1 / limit if limit else _NEVER
         self._run()
         totals = self._totals.read()
         left, room = np.reshape(list(totals.values())[: 2 * len(waiting)], (2, -1)) * self._cell_area
-        for door, group in self._uses:
-            share = self._admitted(np, door, totals.__getitem__, dt)
-            self.through_doors[door] += share * totals[f"ready{door}_{group}"] * self._cell_area
+        known: dict[Any, float] = {self._totals[name]: total for name, total in totals.items()}
+        known |= {headway: headway.value for headway in self._headways.values()}
+        for door, cohort in self._uses:
+            share = self._admitted(np, door, known.__getitem__, dt)
+            self.through_exits[door] += share * totals[f"ready{door}_{cohort}"] * self._cell_area
         self.exited += left
         self.entered += np.minimum(waiting, room)
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         saved = {"exited": self.exited.copy(), "entered": self.entered.copy()}
-        return saved | {"through_doors": self.through_doors.copy()} if self._uses else saved
+        return saved | {"through_doors": self.through_exits.copy()} if self._uses else saved
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self.exited, self.entered = np.array(saved["exited"]), np.array(saved["entered"])
         if self._uses:
-            self.through_doors = np.array(saved["through_doors"])
+            self.through_exits = np.array(saved["through_doors"])
 
-    def _staying(self, group: int, depth: Field, cell: Cell) -> Value:
+    def _staying(self, cohort: int, depth: Field, cell: Cell) -> Value:
         """The share of a cell's people who do not get out in this step, even at their free speed."""
-        return cell[depth] / (cell[depth] + cell[self._dt] * self._steering.walkers[group].speed)
+        return cell[depth] / (cell[depth] + cell[self._dt] * self._cohorts[cohort].walker.speed)
 
-    def _count_ready(self, group: int, depth: Field, numbers: Any, cell: Cell) -> None:
-        rho = cell[self.state.groups[group][0]]
-        ready = rho * (1 - self._staying(group, depth, cell)) * self.domain.open_volume(cell)
-        for door in self._doors[group]:
+    def _count_ready(self, cohort: int, depth: Field, numbers: Any, cell: Cell) -> None:
+        rho = cell[self.state.groups[cohort][0]]
+        ready = rho * (1 - self._staying(cohort, depth, cell)) * self.domain.open_volume(cell)
+        for door in self._doors[cohort]:
             cell.reduce(
-                self._totals[f"ready{door}_{group}"], cell.xp.where(cell[numbers] == door, ready, 0.0)
+                self._totals[f"ready{door}_{cohort}"], cell.xp.where(cell[numbers] == door, ready, 0.0)
             )
 
-    def _admitted(self, xp: Any, door: int, total: Callable[[str], Value], dt: Value) -> Value:
-        """The share of those who are ready at a door that its width lets through in dt."""
-        groups = [group for used, group in self._uses if used == door]
-        needed = sum(
-            total(f"ready{door}_{group}") * (self._cell_area / float(self._capacities[group][door]))
-            for group in groups
-        )
-        return dt / xp.maximum(needed, dt)
+    def _admitted(self, xp: Any, door: int, value: Callable[[Any], Value], dt: Value) -> Value:
+        """The share of those who are ready at an exit that its width, and any door, let through in dt."""
+        ready = {k: value(self._totals[f"ready{door}_{k}"]) for used, k in self._uses if used == door}
+        needed = sum(some * (self._cell_area / self._capacities[door, k]) for k, some in ready.items())
+        if door not in self._headways:
+            return dt / xp.maximum(needed, dt)
+        headway = value(self._headways[door])
+        needed = xp.maximum(needed, sum(ready.values()) * self._cell_area * headway)
+        return xp.where(headway < 0.5 * _NEVER, dt / xp.maximum(needed, dt), 0.0)
 
-    def _leave(self, group: int, depth: Field, numbers: Any, cell: Cell) -> None:
-        fields = self.state.groups[group]
-        kept = self._staying(group, depth, cell)
-        for door in self._doors[group]:
+    def _leave(self, cohort: int, depth: Field, numbers: Any, cell: Cell) -> None:
+        fields = self.state.groups[cohort]
+        kept = self._staying(cohort, depth, cell)
+        for door in self._doors[cohort]:
             share = self._admitted(
-                cell.xp, door, lambda name: cell[self._totals[name]] + 0 * cell[numbers], cell[self._dt]
+                cell.xp, door, lambda source: cell[source] + 0 * cell[numbers], cell[self._dt]
             )
             kept = cell.xp.where(cell[numbers] == door, 1 - share * (1 - kept), kept)
         rho = cell[fields[0]]
-        cell.reduce(self._totals[f"left{group}"], (rho - rho * kept) * self.domain.open_volume(cell))
+        cell.reduce(self._totals[f"left{cohort}"], (rho - rho * kept) * self.domain.open_volume(cell))
         for field in fields:
             cell[field] = cell[field] * kept
 
-    def _room(self, group: int, cover: Field, cell: Cell) -> tuple[Value, Value]:
+    def _room(self, cohort: int, cover: Field, cell: Cell) -> tuple[Value, Value]:
         """The density that a cell of an entrance can take, and the part of it that is away from strangers."""
-        jam = self._model.walking.jam_density * self._steering.walkers[group].urgency
+        jam = self._model.walking.jam_density * self._cohorts[cohort].walker.urgency
         full = _ADMITTED * min(jam, self._model.pressure.limit)
-        total = sum(cell[fields[0]] for fields in self.state.groups)
-        room = cell[cover] * cell.xp.maximum(full - total, 0.0)
-        wary = wariness(self._steering.strangers(group, cell)) if self._model.revision else 0.0
+        room = cell[cover] * cell.xp.maximum(full - self.people.total(cell), 0.0)
+        wary = wariness(self._steering.strangers(cohort, cell)) if self._model.revision else 0.0
         return room, room * (1 - wary)
 
-    def _measure_room(self, group: int, cover: Field, cell: Cell) -> None:
-        for kind, room in zip(("room", "calm"), self._room(group, cover, cell), strict=True):
-            cell.reduce(self._totals[f"{kind}{group}"], room * self.domain.open_volume(cell))
+    def _measure_room(self, cohort: int, cover: Field, cell: Cell) -> None:
+        for kind, room in zip(("room", "calm"), self._room(cohort, cover, cell), strict=True):
+            cell.reduce(self._totals[f"{kind}{cohort}"], room * self.domain.open_volume(cell))
 
-    def _enter(self, group: int, cover: Field, cell: Cell) -> None:
+    def _enter(self, cohort: int, cover: Field, cell: Cell) -> None:
         """Newcomers keep out of an oncoming lane while there is room beside it."""
-        room, calm = self._room(group, cover, cell)
-        all_room, all_calm = (cell[self._totals[f"{kind}{group}"]] + 0 * room for kind in ("room", "calm"))
-        queue = cell[self._queues[group]]
+        room, calm = self._room(cohort, cover, cell)
+        all_room, all_calm = (cell[self._totals[f"{kind}{cohort}"]] + 0 * room for kind in ("room", "calm"))
+        queue = cell[self._queues[cohort]]
         left_over = cell.xp.maximum(queue - all_calm, 0.0)
         added = calm * queue / (cell.xp.maximum(all_calm, queue) + 1e-30)
         added = added + (room - calm) * left_over / (cell.xp.maximum(all_room - all_calm, left_over) + 1e-30)
-        rho, *momentum = self.state.groups[group]
+        rho, *momentum = self.state.groups[cohort]
         cell[rho] = cell[rho] + added
-        for field, wish in zip(momentum, self._steering.desired[group], strict=True):
+        for field, wish in zip(momentum, self._steering.desired[cohort], strict=True):
             cell[field] = cell[field] + added * cell[wish]
+
+
+def _capacity(site: Site, number: int, cohort: int) -> float:
+    """The people per second of a cohort that an exit passes."""
+    walking, walker = site.model.walking, site.cohorts[cohort].walker
+    width = usable_width(*site.goals.exits[number], walking.wall_distance / walker.urgency)
+    return float(width * walking.door_capacity(walker))

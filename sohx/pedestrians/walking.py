@@ -14,6 +14,7 @@ TRACE = 1e-2  # counts as nobody, which keeps ratios of densities finite in empt
 _FEW = 0.2  # in a thinner crowd there is little need to step aside
 _NOTICED = 2e-4  # what is perceived of an oncoming lane about 1.5 m away
 
+_LOOKING_ROUND = 1.0  # m: how far people who wait look for a freer place
 _SHUFFLE = 0.065  # m/s: the median speed of the densest single files in RiMEA's test 16
 
 
@@ -28,7 +29,7 @@ class Sight(NamedTuple):
 class Walker(NamedTuple):
     """A group's free speed and urgency, and the density at which its bodies touch."""
 
-    speed: float
+    speed: Value
     urgency: float
     limit: float
 
@@ -40,6 +41,8 @@ class Place(NamedTuple):
     funnelled: Value = 0.0  # 1 − 1/n², where the stream has narrowed n times
     to_middle: Vector = Vector(0.0, 0.0)  # in a passage, the way to its middle line
     single_file: Value = 0.0  # 1 where nobody can pass
+    quickening: Value = 1.0  # of the free speed, in a zone
+    waiting: Value | None = None  # 1 in an area where people wait
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +105,8 @@ class Walking(Declared):
         """The desired velocity of the group `own`, whose density has the relative gradient `unevenness`."""
         everyone = [own, *others]
         crowding = sum(sight.crowding for sight in everyone)
-        ahead = self._heading(xp, own.heading, place, crowding, walker)
+        here = walker._replace(speed=walker.speed * place.quickening)
+        ahead = self._heading(xp, own.heading, place, crowding, here)
         left = Vector(-ahead.y, ahead.x)
         rise_ahead, rise_left = (sum(dot(s.gradient, way) for s in everyone) for way in (ahead, left))
         against = [(_opposition(xp, own.heading, sight.heading), sight) for sight in others]
@@ -111,7 +115,7 @@ class Walking(Declared):
         wary, share = wariness(oncoming), oncoming / (crowding + TRACE)
 
         expected = self.expected(xp, crowding, self.look_ahead * rise_ahead, wary)
-        forward = self.pace(xp, expected, walker, wary, place.funnelled)
+        forward = self.pace(xp, expected, here, wary, place.funnelled)
         # Opposed people trade places even in a jam, and a file shuffles on unless it is denser ahead.
         # Neither packs anybody tighter.
         forward = xp.maximum(forward, min(self.squeeze_speed, walker.speed) * share)
@@ -128,7 +132,12 @@ class Walking(Declared):
             + self.sway * dot(unevenness, left)
         )
         aside = aside / xp.sqrt(1 + (aside / self.side_speed) ** 2)
-        return ahead * forward - left * aside
+        wish = ahead * forward - left * aside
+        if place.waiting is None:
+            return wish
+        # Those who wait drift to where the crowd is thinner.
+        downhill = sum(sight.gradient for sight in everyone) * (-_LOOKING_ROUND / (crowding + _FEW))
+        return wish + place.waiting * (downhill * (forward / xp.sqrt(1 + dot(downhill, downhill))) - wish)
 
     def expected(self, xp: Any, crowding: Value, change: Value, wary: Value) -> Value:
         """The density that sets the speed, if it will `change` by so much over the look-ahead."""

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -38,7 +39,7 @@ def member_label(dim: Any, value: Any) -> str:
     return printable(f"group {shown}" if dim == "group" else f"{dim} = {shown}")
 
 
-def add_legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **style: Any) -> None:
+def add_legend(ax: Axes | Figure, handles: Sequence[Artist], names: Sequence[str], **style: Any) -> None:
     """A legend that shows `names` to the letter."""
     legend = ax.legend(handles, ["name"] * len(names), fontsize="small", **style)
     for text, name in zip(legend.get_texts(), names, strict=True):

@@ -32,6 +32,12 @@ class _NotebookFigure(Figure):
         return buffer.getvalue()
 
 
+def new_figure(size: tuple[float, float]) -> Figure:
+    figure = _NotebookFigure(figsize=size, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
 class Picture:
     """A figure that can show any frame of `ds`, on scales that suit them all."""
 
@@ -107,8 +113,7 @@ class Picture:
             self.figure: Figure = self._given_axes.get_figure(root=True)  # type: ignore[assignment]
             return [self._given_axes]
         rows = math.ceil(count / columns)
-        self.figure = _NotebookFigure(figsize=(columns * size[0], rows * size[1]), layout="constrained")
-        FigureCanvasAgg(self.figure)
+        self.figure = new_figure((columns * size[0], rows * size[1]))
         grid = self.figure.add_gridspec(rows, columns)
         return [self.figure.add_subplot(grid[divmod(i, columns)]) for i in range(count)]
 
@@ -145,9 +150,12 @@ def save_plot(
     ds: xr.Dataset, path: FileName, *, variable: str | None = None, time: float | None = None, **options: Any
 ) -> None:
     """Write `plot` to a file, in the format that its suffix names."""
-    target = checked_target(path, _SUFFIXES)
-    figure = plot(ds, variable, time=time, **options)
-    with replacing(target) as draft:
+    check_plot_path(path)
+    save_figure(plot(ds, variable, time=time, **options), path)
+
+
+def save_figure(figure: Figure, path: FileName) -> None:
+    with replacing(checked_target(path, _SUFFIXES)) as draft:
         figure.savefig(draft, dpi=_DPI, bbox_inches="tight")
 
 

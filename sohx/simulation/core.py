@@ -17,7 +17,7 @@ from sohx.models.overrides import check_declarations, check_overrides
 from sohx.models.state import State
 from sohx.pressure import require_resolvable, split_of
 from sohx.schemes import SCHEMES
-from sohx.simulation import limits, settings
+from sohx.simulation import limits, settings, storeys
 from sohx.simulation.blame import blame
 from sohx.simulation.frozen import Frozen
 from sohx.simulation.initial import TimedInflow, initial_state
@@ -69,7 +69,7 @@ class Simulation:
         self._options = options = SolverOptions.checked(model, grid, scheme, order, dt, cfl, dtype, tolerance)
         self.dtype = np.dtype(options.dtype)
         check_declarations(model)
-        grid.require_fit_for(model)
+        storeys.require_one_rank(grid, self.ranks)
         with self.ranks.together():
             self.backend = get_backend(backend)
             require_room_for_fields(model, grid, options, self.backend, self.ranks, groups=1)
@@ -202,7 +202,8 @@ class Simulation:
         if self._domain.volume is not None:
             found["open_fraction"] = OPEN_FRACTION
         found |= limits.variables(self.model, self._state)
-        return found | self._own_outputs.variables | self._binding.variables()
+        found |= self._own_outputs.variables | self._binding.variables()
+        return {name: storeys.variable(self.grid, variable) for name, variable in found.items()}
 
     def coordinates(self) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
         """The values and attributes of every dimension but time."""
@@ -213,7 +214,7 @@ class Simulation:
         }
         if self.model.grouped:
             found["group"] = np.arange(len(self._state.groups)), {"long_name": "group", "units": "1"}
-        return found | self._binding.coordinates()
+        return found | storeys.coordinates(self.grid, found["y"]) | self._binding.coordinates()
 
     def frame(self, names: Collection[str] | None = None) -> dict[str, np.ndarray]:
         """The present values of the variables that change, or of those named, as new NumPy arrays."""
@@ -297,4 +298,5 @@ class Simulation:
                 found[name] = self._domain.open_fractions()
             else:
                 found[name] = np.array(counters["last_dt" if name == "dt" else name])
-        return {name: found[name] for name in names}
+        variables = self.variables()
+        return {name: storeys.values(self.grid, variables[name], found[name]) for name in names}

@@ -30,6 +30,8 @@ def grid_settings(domain: Domain, state: State, timed: Mapping[str, str]) -> dic
     grid = domain.grid
     settings: dict[str, Any] = {"nx": grid.nx, "ny": grid.ny, "x": list(grid.x), "y": list(grid.y)}
     settings["boundary"] = {side: grid.kind(side) for pair in SIDES for side in pair}
+    if grid.storeys:
+        settings["storeys"] = list(grid.storeys)
     if state.inflow:
         settings["inflow"] = {
             side: domain.fingerprint(values[..., None]) if side in SIDES[0] else digest(row_digests(values))

@@ -12,6 +12,7 @@ from sohx.space.covered import Covered
 from sohx.space.cutting import RIM, Window
 from sohx.space.grid import SIDES, Grid
 from sohx.space.sampling import Points, digest, row_digests
+from sohx.space.shutters import Shutters
 from sohx.space.slab import Edge, Edges, Slab
 from sohx.stencils.calculus import Cells
 from sohx.stencils.kernels import Cell, Operation
@@ -56,6 +57,7 @@ class Domain(Slab):
         self.apertures: tuple[Field, ...] | None = None
         self.solid: np.ndarray | None = None  # of this rank's cells, those that are not open at all
         self.covered: Covered | None = None
+        self.shutters: Shutters | None = None
         self.follows_outlines = grid.has_outlines and not whole_cells
         if grid.is_cut:
             self._place_geometry()

@@ -119,6 +119,11 @@ class Grid(Declared):
         return _sides(self.boundary)
 
     @property
+    def storeys(self) -> tuple[str, ...]:
+        """The names of any equal bands of rows that frames show one by one, along a dimension `storey`."""
+        return ()
+
+    @property
     def is_cut(self) -> bool:
         """Whether there are obstacles or partly open cells."""
         return self.obstacles is not None or self.porosity is not None
@@ -172,9 +177,6 @@ class Grid(Declared):
     def unrevised(self) -> "Grid":
         """The grid as stores without the setting `cut_cells` have it."""
         return self
-
-    def require_fit_for(self, model: Any) -> None:
-        """Refuse a model that needs something which was lost when this grid was laid."""
 
     def _check_porosity(self, porosity: Porosity) -> None:
         if not isinstance(porosity, Porosity):

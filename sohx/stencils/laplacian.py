@@ -14,8 +14,8 @@ class Laplacian:
     """(L u) at a cell = Σ weight · (u there − u at the neighbour), over neighbours `reach` cells away.
 
     Along an axis, the link from a cell to its lower neighbour weighs `scales[axis]` times the cell's entry in
-    `links[axis]`. With no `links`, every entry is 1. If it `changes`, the links are written afresh for each
-    solve.
+    `links[axis]`. With no `links`, every entry is 1. If it `changes`, the links may differ from one solve to
+    the next.
     """
 
     links: tuple[Field, ...] | None

@@ -51,6 +51,18 @@ class ndarray:
         _outside_capture()
         MACHINE.counts.update(launches=1, kernels=1)
 
+    def take(self, indices, axis=None, out=None):
+        values = on_device(self).take(on_device(indices), axis, out)
+        taken = zeros(values.shape, values.dtype)
+        taken._values[...] = values
+        MACHINE.counts.update(launches=1, kernels=1)
+        return taken
+
+    def put(self, indices, values, mode="wrap"):
+        on_device(self).put(on_device(indices), on_device(values), mode)
+        _outside_capture()
+        MACHINE.counts.update(launches=1, kernels=1)
+
     def __array__(self, dtype=None, copy=None):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 

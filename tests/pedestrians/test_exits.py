@@ -12,7 +12,7 @@ from shapely.affinity import rotate
 import sohx
 from sohx import FloorPlan, Group, Pedestrians, Simulation
 from sohx.cli.summary import describe_results
-from sohx.pedestrians.doors import doors_of
+from sohx.pedestrians.doorways import doorways_of
 from sohx.pedestrians.history import INTERVAL, History
 
 ROOM = box(0, 0, 4, 5)
@@ -94,7 +94,7 @@ def test_the_width_is_that_of_the_opening(angle, depth, width):
         (ROOM.union(doorway), box(4.5, 0, 4.5 + depth, 5)),
     ]:
         floor, way_out, start = (rotate(shape, angle, (0, 0)) for shape in (floor, way_out, ROOM))
-        assert [door.width for door in doors_of([way_out], floor, start, 0.1)] == pytest.approx(
+        assert [door.width for door in doorways_of([way_out], floor, start, 0.1)] == pytest.approx(
             [width], abs=5e-3
         )
 

@@ -18,7 +18,9 @@ from sohx.pedestrians.site import Site
 
 def site_of(floor, way_out, spacing, angle=0):
     floor, way_out = (rotate(shape, angle, (0, 0)) for shape in (floor, way_out))
-    return Site(Pedestrians([Group(people=1, exits=way_out)]), FloorPlan(floor).grid(spacing))
+    site = Site(Pedestrians([Group(people=1, exits=way_out)]), FloorPlan(floor).grid(spacing))
+    (site.routes,), site.exits = (level.routes for level in site.levels), [site.goals.legs[0][0].cover]
+    return site
 
 
 def at(site, values, x, y, angle=0):

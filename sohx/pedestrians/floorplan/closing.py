@@ -1,8 +1,6 @@
 """Gaps that are wide enough for people but not for the cells. They are closed unless somebody needs them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
@@ -14,8 +12,6 @@ from sohx.pedestrians.floorplan.messages import counted, listed, place_of
 from sohx.pedestrians.floorplan.necks import NARROWEST_GAP, distinct_gaps, necks
 from sohx.pedestrians.floorplan.shapes import LINE_THICKNESS, parts_of
 
-_AT_AN_EXIT = 0.02  # m: by this much an exit that is a line may miss the floor
-
 
 @dataclass(frozen=True, eq=False)
 class Closure:
@@ -26,32 +22,18 @@ class Closure:
     before: Geometry
     after: Geometry
 
-    def require_nobody_cut_off(self, groups: Sequence[Any]) -> None:
-        """Refuse a group that stands where only a closed gap leads to its exits, or on in its direction."""
-        rooms = np.array(parts_of(self.after), dtype=object)
-        for group in groups:
-            exits = shapely.union_all(list(group.exits))
-            starts = [group.start] if group.people or group.density else []
-            starts += [group.entrance or group.start] if group.inflow else []
-            people = shapely.union_all([self.before if start is None else start for start in starts])
-            for whole in parts_of(self.before):
-                if group.exits and not whole.dwithin(exits, _AT_AN_EXIT):
-                    continue  # no cell size would let these people out
-                pieces = rooms[shapely.contains(whole, shapely.point_on_surface(rooms))]
-                if not len(pieces) and starts and people.intersection(self.after).area == 0:
-                    self._refuse(group, whole.intersection(people), whole)
-                if group.exits or len(pieces) > 1:
-                    for piece in pieces[~shapely.dwithin(pieces, exits, _AT_AN_EXIT)]:
-                        self._refuse(group, piece.intersection(people), piece)
-
-    def _refuse(self, group: Any, people: Geometry, room: Geometry) -> None:
-        for gap in (
-            self.gaps[shapely.dwithin(self.gaps, room, 2 * LINE_THICKNESS)][-1:] if people.area else ()
-        ):
+    def require_unneeded(self, name: str, person: Geometry) -> None:
+        """Refuse the closing of a gap that has cut a group's person, who cannot go on, off from other floor."""
+        whole, room = (min(parts_of(floor), key=person.distance) for floor in (self.before, self.after))
+        if room.distance(person) > self.spacing:  # the floor under them was lost
+            room = whole
+        elif shapely.contains(whole, shapely.point_on_surface(parts_of(self.after))).sum() < 2:
+            return
+        for gap in self.gaps[shapely.dwithin(self.gaps, room, 2 * LINE_THICKNESS)][-1:]:
             raise InputError(
                 f"spacing = {self.spacing:g} m would close the door or passage at {place_of(gap.centroid)}, "
-                f"which is {gap.length:.3g} m wide, and the people of groups.{group.name} at "
-                f"{place_of(people)} need it. Use cells no larger than that."
+                f"which is {gap.length:.3g} m wide, and the people of groups.{name} at "
+                f"{place_of(person)} need it. Use cells no larger than that."
             )
 
 

@@ -22,7 +22,7 @@ from sohx.space.grid import SIDES, Grid, Porosity
 
 FloorPlan = Any  # `plan` builds on this module
 
-_BYTES_PER_CELL = 400
+BYTES_PER_CELL = 400
 _SCRAP = 2.0  # in cells: what the grid cuts off a sharp corner
 
 
@@ -38,23 +38,24 @@ class PlanGrid(Grid):
     def unrevised(self) -> "PlanGrid":
         return _on_cells(self, self.plan, self.true_cells, self.true_cells, self.closure)
 
-    def require_fit_for(self, model: Any) -> None:
-        if self.closure is not None:
-            self.closure.require_nobody_cut_off(getattr(model, "groups", ()))
+    def closed_gaps(self) -> list[Geometry]:
+        """Lines across the gaps that are too narrow for people or for the cells."""
+        return [*self.plan.slits, *(self.closure.gaps if self.closure else ())]
 
     def __repr__(self) -> str:
         return f"<Grid of {self.nx} × {self.ny} cells on {self.plan!r}>"
 
 
-def lay_grid(plan: FloorPlan, spacing: float, boundary: Any) -> PlanGrid:
+def lay_grid(plan: FloorPlan, spacing: float, boundary: Any, within: Geometry | None = None) -> PlanGrid:
+    """The cells cover the bounds of the plan, or of a larger shape that it lies `within`."""
     if isinstance(boundary, Mapping):
         boundary = {"x": "wall", "y": "wall", **boundary}
     sides = Grid(1, boundary=boundary).sides
-    corners = np.reshape(plan.outline.bounds, (2, 2)).T
+    corners = np.reshape((within or plan.outline).bounds, (2, 2)).T
     lengths = [float(high - low) for low, high in corners]
     require_memory(
         f"spacing = {spacing:g} m on a plan {extent_of(plan.outline)} (which must be in metres)",
-        _BYTES_PER_CELL * math.prod(length / spacing + 1 for length in lengths),
+        BYTES_PER_CELL * math.prod(length / spacing + 1 for length in lengths),
     )
     counts = [max(math.ceil(length / spacing - 1e-4), 2) for length in lengths]
     for axis, (_, far_side) in enumerate(SIDES):
@@ -94,10 +95,14 @@ def layout_of(grid: Grid) -> Layout:
 
 
 def floor_of(grid: Grid) -> tuple[Geometry, CutCells]:
-    """The walkable area of any grid, and its cells."""
+    """The walkable area of any grid of one floor, and its cells."""
+    if grid.storeys:
+        raise InputError(
+            "trajectories and measured areas lie on one floor, but the grid has storeys. Use counts."
+        )
     if isinstance(grid, PlanGrid):
         return grid.plan.floor, grid.cells
-    require_memory(f"grid: a floor of {grid.nx:,} × {grid.ny:,} cells", _BYTES_PER_CELL * grid.nx * grid.ny)
+    require_memory(f"grid: a floor of {grid.nx:,} × {grid.ny:,} cells", BYTES_PER_CELL * grid.nx * grid.ny)
     volume = grid.open_volume(slice(None))
     if not volume.any():
         raise InputError("grid has no floor: obstacles cover every cell.")

@@ -1,6 +1,8 @@
 """Which cells hang together, and the shortest ways through them."""
 
+import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,6 +34,16 @@ class Routes:
         self.widths = np.stack(widths, axis=-1).reshape(-1, 4)
         self._lengths = np.stack(lengths, axis=-1).reshape(-1, 4)
 
+    def without(self, faces: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Routes":
+        """The same with some faces shut, which are given by axis as rows and columns."""
+        shut = copy.copy(self)
+        shut.neighbours = self.neighbours.copy()
+        for axis, (rows, columns) in enumerate(faces):
+            for side, back in ((2 * axis, 0), (2 * axis + 1, 1)):
+                cells = rows - back * axis, columns - back * (1 - axis)
+                shut.neighbours[np.ravel_multi_index(cells, self.shape, mode="wrap"), side] = -1
+        return shut
+
     def regions(self) -> np.ndarray:
         """For each cell, the lowest flat index among the cells it can reach, or −1 in a wall."""
         label = np.arange(self._open.size)
@@ -49,10 +61,16 @@ class Routes:
 
         Each metre counts `slowness` times. With no way there the distance is infinite and the direction 0.
         """
+        with np.errstate(divide="ignore"):
+            return self.from_ends(exit_depth(cover, min(self.spacing)), slowness)
+
+    def from_ends(
+        self, ends: np.ndarray, slowness: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `towards`, given what it costs to end the walk in each cell, which is mostly infinite."""
         from sohx.pedestrians.floorplan.marching import march
 
-        with np.errstate(divide="ignore"):
-            distance = exit_depth(cover, min(self.spacing)).ravel()
+        distance = ends.flatten()
         cost = np.ones(distance.size) if slowness is None else np.ascontiguousarray(slowness, float).ravel()
         descent = march(distance, self.neighbours, self._lengths, cost)
         direction = descent / np.maximum(np.hypot(*descent), 1e-300)

@@ -33,9 +33,17 @@ class _Flow(NamedTuple):
     flux: np.ndarray
 
 
-def stream(routes: Routes, exits: np.ndarray, recovery_length: float) -> Stream:
-    """The stream to the cells that exits cover. Where it runs straight, a narrowing fades over a length."""
-    distance, shortest = routes.towards(exits)
+def stream(
+    routes: Routes,
+    exits: np.ndarray,
+    recovery_length: float,
+    ways: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Stream:
+    """The stream to the cells that exits cover. Where it runs straight, a narrowing fades over a length.
+
+    `ways` are the distances and headings of one person, if these are not simply towards the nearest exit.
+    """
+    distance, shortest = ways or routes.towards(exits)
     cells = np.flatnonzero(np.isfinite(distance))
     neighbours, way = _among(routes, cells), shortest.reshape(2, -1)[:, cells]
     areas, cover = routes.areas.ravel()[cells], exits.ravel()[cells]

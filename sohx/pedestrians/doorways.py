@@ -14,7 +14,7 @@ _TOUCHING = 100 * PRECISION
 _SAME_PASSAGE = 2.0  # m: an opening this near straight behind another is the far side of the same door
 
 
-class Door(NamedTuple):
+class Doorway(NamedTuple):
     """An `opening` of an exit, and the `area` of floor on which people leave by that exit."""
 
     opening: Geometry
@@ -28,20 +28,22 @@ def footprint(drawn: Geometry) -> Geometry:
     return shapely.union_all([*parts_of(drawn, 2), *strips]) if strips else drawn
 
 
-def doors_of(exits: Sequence[Geometry], floor: Geometry, origin: Geometry, spacing: float) -> list[Door]:
+def doorways_of(
+    exits: Sequence[Geometry], floor: Geometry, origin: Geometry, spacing: float
+) -> list[Doorway]:
     """The doors by which people from the area `origin` enter some exits."""
     doors = []
     for line in parts_of(shapely.line_merge(shapely.union_all(parts_of(exits, 1))), 1):
         for strip in parts_of(footprint(line).intersection(floor), 2):
             opening = line.intersection(strip.buffer(_ON_THE_WALL))
             width = min(opening.length, _length(strip)) if len(line.coords) == 2 else opening.length
-            doors.append(Door(opening, width, _thickened(strip, floor, spacing)))
+            doors.append(Doorway(opening, width, thickened(strip, floor, spacing)))
     areas = shapely.union_all(parts_of(exits, 2))
     rooms = [room for room in parts_of(floor.difference(areas), 2) if room.intersection(origin).area > 0]
     for area in parts_of(areas.intersection(floor), 2):
-        thick = _thickened(area, floor, spacing)
-        found = [Door(edge, _width(edge, area), thick) for edge in _openings(area, rooms, floor)]
-        doors += _front_sides(found) or [Door(area, _length(area), thick)]
+        thick = thickened(area, floor, spacing)
+        found = [Doorway(edge, _width(edge, area), thick) for edge in _openings(area, rooms, floor)]
+        doors += _front_sides(found) or [Doorway(area, _length(area), thick)]
     return [door for door in _front_sides(doors, _ON_THE_WALL) if door.width > 0]
 
 
@@ -69,9 +71,9 @@ def _length(area: Geometry) -> float:
     return float(np.hypot(*np.diff(corners, axis=0).T).max())
 
 
-def _front_sides(doors: list[Door], depth: float = _SAME_PASSAGE) -> list[Door]:
+def _front_sides(doors: list[Doorway], depth: float = _SAME_PASSAGE) -> list[Doorway]:
     """Leave out each door that lies straight behind a wider one, by no more than `depth`."""
-    kept: list[Door] = []
+    kept: list[Doorway] = []
     for door in sorted(doors, key=lambda door: -round(door.width, 3)):
         passages = [_chord(other.opening).buffer(depth, cap_style="flat") for other in kept]
         if not shapely.intersects(passages, door.opening.centroid).any():
@@ -79,7 +81,7 @@ def _front_sides(doors: list[Door], depth: float = _SAME_PASSAGE) -> list[Door]:
     return sorted(kept, key=lambda door: door.opening.centroid.coords[0])
 
 
-def _thickened(area: Geometry, floor: Geometry, spacing: float) -> Geometry:
+def thickened(area: Geometry, floor: Geometry, spacing: float) -> Geometry:
     """An exit that is thinner than a cell reaches a cell into the floor, but through no wall."""
     if not area.buffer(-0.49 * spacing).is_empty:
         return area

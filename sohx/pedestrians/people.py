@@ -1,0 +1,84 @@
+"""Everybody on the floor: those who walk, and those who have not set off yet."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sohx.models.state import State
+from sohx.pedestrians.site import Site
+from sohx.stencils.kernels import Cell
+from sohx.stencils.parts import Value
+from sohx.stencils.storage import Field, Parameter
+
+_FULLEST = 0.99  # of the limit, up to which people join those who walk
+
+
+class People:
+    """The delayed are kept apart from the fluids, so that nothing moves them until they set off."""
+
+    def __init__(self, site: Site, state: State) -> None:
+        self.state, self.domain, self._model = state, state.domain, site.model
+        domain, self._cell_area = self.domain, site.grid.dx * site.grid.dy
+        self._groups = {
+            index: group
+            for index, cohort in enumerate(site.cohorts)
+            if cohort.share and (group := site.model.groups[cohort.group]).delay
+        }
+        self._at_first = {k: domain.constant(domain.backend.read(state.groups[k][0])) for k in self._groups}
+        self._still = {k: domain.constant(domain.backend.read(state.groups[k][0])) for k in self._groups}
+        self._staying = {k: Parameter(1.0) for k in self._groups}
+        #: By cohort, how many have not set off.
+        self.delayed = np.zeros(len(site.cohorts))
+        if self._groups:
+            self._totals = domain.backend.totals(**{f"still{k}": "sum" for k in self._groups})
+            combine = domain.combine(*(self._totals[f"still{k}"] for k in self._groups))
+            self._run = domain.backend.program([domain.launch(self._set_off), combine, state.fill()])
+            for field in (field for k in self._groups for field in state.groups[k]):
+                domain.backend.write(field, np.zeros(domain.points.shape))
+            self._release()
+
+    def density(self, cell: Cell, cohort: int) -> Value:
+        return sum(cell[field] for field in self.fields(cohort))
+
+    def total(self, cell: Cell) -> Value:
+        return sum(self.density(cell, cohort) for cohort in range(len(self.state.groups)))
+
+    def fields(self, cohort: int) -> list[Field]:
+        """Those whose sum is a cohort's density."""
+        return [self.state.groups[cohort][0], *([self._still[cohort]] if cohort in self._still else [])]
+
+    def read(self) -> np.ndarray:
+        """The densities as a new (cohort, y, x) array."""
+        rho = self.state.read(0)
+        for cohort, field in self._still.items():
+            rho[cohort] += self.domain.backend.read(field)
+        return rho
+
+    def advance(self, time: float) -> None:
+        for cohort, group in self._groups.items():
+            self._staying[cohort].value = group.still_delayed(time)
+        if any(self.delayed[k] and staying.value < 1 for k, staying in self._staying.items()):
+            self._release()
+
+    def checkpoint(self) -> dict[str, np.ndarray]:
+        saved = {f"still_{k}": self.domain.backend.read(field).copy() for k, field in self._still.items()}
+        return saved | {"delayed": self.delayed.copy()} if saved else {}
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        for cohort, field in self._still.items():
+            self.domain.backend.write(field, saved[f"still_{cohort}"])
+        self.delayed = np.array(saved.get("delayed", self.delayed))
+
+    def _release(self) -> None:
+        self._run()
+        self.delayed[list(self._groups)] = np.array(list(self._totals.read().values())) * self._cell_area
+
+    def _set_off(self, cell: Cell) -> None:
+        """Those whose time has come start from rest, if the others leave them room."""
+        xp = cell.xp
+        room = _FULLEST * self._model.pressure.limit - sum(cell[fields[0]] for fields in self.state.groups)
+        for cohort, still in self._still.items():
+            due = cell[still] - cell[self._staying[cohort]] * cell[self._at_first[cohort]]
+            going, rho = xp.maximum(xp.minimum(due, room), 0.0), self.state.groups[cohort][0]
+            cell[rho], cell[still], room = cell[rho] + going, cell[still] - going, room - going
+            cell.reduce(self._totals[f"still{cohort}"], cell[still] * self.domain.open_volume(cell))
