@@ -22,11 +22,11 @@ if TYPE_CHECKING:
     from sohx.pedestrians import Building as Building
     from sohx.pedestrians import Door as Door
     from sohx.pedestrians import Group as Group
+    from sohx.pedestrians import Pedestrians as Pedestrians
     from sohx.pedestrians import Stair as Stair
     from sohx.pedestrians import Staircase as Staircase
-    from sohx.pedestrians import Zone as Zone
-    from sohx.pedestrians import Pedestrians as Pedestrians
     from sohx.pedestrians import Walking as Walking
+    from sohx.pedestrians import Zone as Zone
     from sohx.pedestrians.floorplan import FloorPlan as FloorPlan
     from sohx.pedestrians.trajectories import read_trajectories as read_trajectories
     from sohx.pressure import Pressure as Pressure

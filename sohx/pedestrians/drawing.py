@@ -61,12 +61,10 @@ def draw_shape(ax: Axes, shape: shapely.Geometry, colour: str, floor: shapely.Ge
         ax.add_artist(PathPatch(_outline(on_floor), fc="none", ec=colour, hatch="////", lw=1, zorder=4))
 
 
-def draw_label(
-    ax: Axes, text: str, shape: shapely.Geometry, floor: shapely.Geometry, above: bool = False
-) -> None:
+def draw_label(ax: Axes, text: str, shape: shapely.Geometry, floor: shapely.Geometry) -> None:
     """On the side towards the middle, where the map has room for it."""
     x, y = shape.centroid.coords[0]
-    right, high = x > floor.envelope.centroid.x, y > floor.envelope.centroid.y and not above
+    right, high = x > floor.envelope.centroid.x, y > floor.envelope.centroid.y
     ax.annotate(
         printable(text, 24),
         (x, y),

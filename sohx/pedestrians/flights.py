@@ -41,7 +41,7 @@ class Flights:
         return self.people.sum(axis=0) / (self._usable_width() * self._length)
 
     def slowness(self, slowest: float) -> np.ndarray:
-        """How many times longer than when empty each lane takes, at no less than a share of the free speed."""
+        """How many times longer than when empty each lane takes, up to 1/`slowest`."""
         walker = self._walkers[0]
         speed = np.maximum(self._walking.pace(np, self.density(), walker) / walker.speed, slowest)
         return np.add.reduceat(1 / speed, self.first) / (self.last + 1 - self.first)

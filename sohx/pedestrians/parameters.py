@@ -108,8 +108,8 @@ class Parameters(Model):
         fluids = sum(len(group.speeds(self.speed)[0]) * (len(group.via) + 1) for group in self.groups)
         if fluids > _MOST_GROUPS:
             raise InputError(
-                f"groups need {fluids} fluids, one for each class of speed and leg of the way, and the limit is "
-                f"{_MOST_GROUPS}. Join some groups, or use fewer speed_classes or waypoints."
+                f"groups need {fluids} fluids, one for each class of speed and leg of the way, and the "
+                f"limit is {_MOST_GROUPS}. Join some groups, or use fewer speed_classes or waypoints."
             )
 
 

@@ -27,11 +27,12 @@ class People:
         self._at_first = {k: domain.constant(domain.backend.read(state.groups[k][0])) for k in self._groups}
         self._still = {k: domain.constant(domain.backend.read(state.groups[k][0])) for k in self._groups}
         self._staying = {k: Parameter(1.0) for k in self._groups}
-        #: By cohort, how many have not set off.
-        self.delayed = np.zeros(len(site.cohorts))
+        #: By cohort, how many have not set off, and how many have after a delay.
+        self.delayed, self.set_off = np.zeros((2, len(site.cohorts)))
         if self._groups:
-            self._totals = domain.backend.totals(**{f"still{k}": "sum" for k in self._groups})
-            combine = domain.combine(*(self._totals[f"still{k}"] for k in self._groups))
+            names = [f"{kind}{k}" for kind in ("still", "going") for k in self._groups]
+            self._totals = domain.backend.totals(**dict.fromkeys(names, "sum"))
+            combine = domain.combine(*(self._totals[name] for name in names))
             self._run = domain.backend.program([domain.launch(self._set_off), combine, state.fill()])
             for field in (field for k in self._groups for field in state.groups[k]):
                 domain.backend.write(field, np.zeros(domain.points.shape))
@@ -62,16 +63,19 @@ class People:
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         saved = {f"still_{k}": self.domain.backend.read(field).copy() for k, field in self._still.items()}
-        return saved | {"delayed": self.delayed.copy()} if saved else {}
+        return saved | {"delayed": self.delayed.copy(), "set_off": self.set_off.copy()} if saved else {}
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         for cohort, field in self._still.items():
             self.domain.backend.write(field, saved[f"still_{cohort}"])
-        self.delayed = np.array(saved.get("delayed", self.delayed))
+        if self._still:
+            self.delayed, self.set_off = np.array(saved["delayed"]), np.array(saved["set_off"])
 
     def _release(self) -> None:
         self._run()
-        self.delayed[list(self._groups)] = np.array(list(self._totals.read().values())) * self._cell_area
+        still, going = np.reshape(list(self._totals.read().values()), (2, -1)) * self._cell_area
+        self.delayed[list(self._groups)] = still
+        self.set_off[list(self._groups)] += going
 
     def _set_off(self, cell: Cell) -> None:
         """Those whose time has come start from rest, if the others leave them room."""
@@ -82,3 +86,4 @@ class People:
             going, rho = xp.maximum(xp.minimum(due, room), 0.0), self.state.groups[cohort][0]
             cell[rho], cell[still], room = cell[rho] + going, cell[still] - going, room - going
             cell.reduce(self._totals[f"still{cohort}"], cell[still] * self.domain.open_volume(cell))
+            cell.reduce(self._totals[f"going{cohort}"], going * self.domain.open_volume(cell))

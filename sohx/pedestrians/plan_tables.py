@@ -50,7 +50,7 @@ def read_grid(tables: Mapping[str, Any], scope: Scope) -> Grid:
 
 
 def from_the_plan(where: str, value: Any, grid: Grid | None, storey: Any = None) -> Any:
-    """What `{ colour = ... }` or `{ layer = ... }` stands for, also as a `shape`. All else is left as it is."""
+    """What `{ colour = ... }` or `{ layer = ... }` stands for, also as a `shape`. All else stays."""
     if not isinstance(value, Mapping):
         return value
     if "shape" in value:
@@ -63,7 +63,7 @@ def from_the_plan(where: str, value: Any, grid: Grid | None, storey: Any = None)
     by = "layer" if "layer" in value else "colour"
     if len(table := check_keys(where, value, ["colour", "layer"], required=[by])) > 1:
         raise InputError(f"{where} has both a colour and a layer. Give one of them.")
-    floors = floors_of(grid) if grid else {None: None}
+    floors: Mapping[str | None, Any] = floors_of(grid) if grid else {None: None}
     names = each(storey and NAMES.check(join(where, "storey"), storey))
     floor, *others = {floors[storey_named(f"{where}: storey", name, floors)] for name in names}
     if others:

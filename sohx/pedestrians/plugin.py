@@ -87,7 +87,7 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
                 found = self.read_list(name, tables, scope)
                 if name == "groups" and not found:
                     raise InputError("groups is missing. Describe who walks where in a [[groups]] table.")
-                given = {name: _by_name(found) if name == "lines" else found}
+                given: Any = {name: _by_name(found) if name == "lines" else found}
                 entries[name] = getattr(Pedestrians(**entries | given), name)
         with faults.gather():
             model = build_model(tables["model"], scope, entries)
@@ -103,7 +103,7 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
 
     def schemas(self, state: Schema) -> dict[str, Schema]:
         plain = super().schemas(state)
-        on_a_plan = table_schema(PLAN_KEYS, boundary=boundary_schema()) | {"required": []}
+        on_a_plan: Schema = table_schema(PLAN_KEYS, boundary=boundary_schema()) | {"required": []}
         return plain | {
             "grid": either({"required": ["nx"]}, grid_schema(), on_a_plan),
             "storeys": plain["storeys"] | {"items": table_schema(STOREY_KEYS), "minItems": 1},
@@ -160,8 +160,9 @@ class PedestrianPlugin(Plugin, model=Pedestrians):
                 x, y, width, count = (
                     float(last[f"exit_{name}"][index]) for name in ("x", "y", "width", "count")
                 )
+                where = place(x, y) + _storey_of_exit(dataset, index)
                 lines[f"exit {index}"] = (
-                    f"{width:.2f} m wide at {place(x, y)}{_storey_of_exit(dataset, index)}: {count:,.1f} people, {flow:.2f} per s"
+                    f"{width:.2f} m wide at {where}: {count:,.1f} people, {flow:.2f} per s"
                 )
         for kind in (kind for kind in ("stair", "door") if f"{kind}_count" in dataset):
             for name, count in zip(last[kind].values, last[f"{kind}_count"].values, strict=True):

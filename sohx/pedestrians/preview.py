@@ -24,6 +24,7 @@ _ROUTES = 24  # drawn from each group's places on a storey
 _PANEL = 40.0  # square inches for one storey alone
 _ONLY_HERE = {"start": "#6cc4ff", "route": "#1f4e8c", "closed gap": "#d1242f", "no way out": "#d1242f"}
 _KINDS = COLOURS | _ONLY_HERE
+_UP, _DOWN = "^", "v"  # Matplotlib's markers
 _AREAS = ("start", "no way out", "zone", "waypoint")
 
 
@@ -50,7 +51,8 @@ def preview(site: Site) -> Figure:
         else Line2D([], [], color=_KINDS[kind], lw=2.5)
         for kind in kinds
     ]
-    add_legend(figure, marks, kinds, loc="outside lower center", ncols=min(len(kinds), 6), frameon=False)
+    names = [{"stairs": "stairs, △ up and ▽ down"}.get(kind, kind) for kind in kinds]
+    add_legend(figure, marks, names, loc="outside lower center", ncols=min(len(kinds), 6), frameon=False)
     return figure
 
 
@@ -67,12 +69,17 @@ def _draw_fixtures(ax: Axes, site: Site, level: Level) -> set[str]:
         add("exit", Placed(doorway.area, there.name))
         add("exit", Placed(doorway.opening, there.name), f"{doorway.width:.3g} m")
     for stair in model.flights:
-        add("stairs", Placed.of(stair.upper), "down")
-        add("stairs", Placed.of(stair.lower), "up")
+        add("stairs", Placed.of(stair.upper), _DOWN)
+        add("stairs", Placed.of(stair.lower), _UP)
     for door in model.doors:
-        add("door", Placed(door.line, door.storey), door.name + ("" if door.is_open(0) else " (shut)"))
-    for zone, storey in ((zone, storey) for zone in model.zones for storey in each(zone.storey)):
-        add("zone", Placed(zone.area, storey), f"{zone.speed:g} m/s" if zone.speed else f"× {zone.factor:g}")
+        add("door", Placed(door.line, door.storey), f"{door.name}{'' if door.is_open(0) else ' (shut)'}")
+    for zone in model.zones:
+        for storey in each(zone.storey):
+            add(
+                "zone",
+                Placed(zone.area, storey),
+                f"{zone.speed:g} m/s" if zone.speed else f"× {zone.factor:g}",
+            )
     for number, stop in (pair for group in model.groups for pair in enumerate(group.via)):
         add("waypoint", Placed(stop.shape, stop.storey), f"via {number}")
     for name, line in model.lines.items():
@@ -81,8 +88,10 @@ def _draw_fixtures(ax: Axes, site: Site, level: Level) -> set[str]:
         drawn += [("closed gap", gap, "") for gap in level.grid.closed_gaps()]
     for kind, shape, label in dict.fromkeys(drawn):
         draw_shape(ax, shape, _KINDS[kind], level.floor)
-        if label:
-            draw_label(ax, label, shape, level.floor, above=label == "up")
+        if kind == "stairs":
+            ax.plot(*shape.centroid.coords[0], marker=label, ms=7, mfc="white", mec="k", zorder=5)
+        elif label:
+            draw_label(ax, label, shape, level.floor)
     return {kind for kind, _, _ in drawn}
 
 
@@ -104,7 +113,7 @@ def _draw_people(ax: Axes, site: Site, level: Level) -> set[str]:
                     starts.append(np.array([divmod(middle, grid.nx)]))
             paths = _followed(level, route.heading[:, level.rows], np.concatenate(starts))
             ax.add_collection(
-                LineCollection(paths, colors=_KINDS["route"], lw=0.7, zorder=3.5), autolim=False
+                LineCollection(list(paths), colors=_KINDS["route"], lw=0.7, zorder=3.5), autolim=False
             )
             ax.plot(*paths[:, 0].T, ".", color=_KINDS["route"], ms=3, zorder=3.5)
             shown |= {"route"} if len(paths) else set()

@@ -73,7 +73,7 @@ class Site:
         )
 
     def zones(self, speed: float) -> np.ndarray:
-        """By cell, how many times faster people are who elsewhere walk at `speed`; one number with no zones."""
+        """By cell, how many times faster people are who elsewhere walk at `speed`. With no zones, 1."""
         factors = np.ones(self.grid.shape if self._zones else ())
         for zone, level, cover in self._zones:
             # The times to cross the parts of a cell add up.
@@ -110,12 +110,15 @@ class Site:
         row, column = lost[np.argmin(((lost - lost.mean(axis=0)) ** 2).sum(axis=1))] + [level.rows.start, 0]
         if self.stranded(index, leg, _ALL_OPEN)[row, column]:
             level.require_gaps_unneeded(group.name, level.cells.layout.centre(row - level.rows.start, column))
-            reason = f"{self._what_shuts_in(level, room)}. Open a door, add an exit, move the start, or set reachable_only"
+            reason = self._what_shuts_in(level, room)
+            cure = "Open a door, add an exit, move the start, or set reachable_only"
         else:
-            reason = f"{self.what_traps(index, leg, (row, column))}. Let it open again, if only after the run's end"
+            reason = self.what_traps(index, leg, (row, column))
+            cure = "Let a door open again, if only after the run's end, or add an exit"
         where_to = f"to via.{leg}" if leg < len(group.via) else "out"
         raise InputError(
-            f"groups.{group.name}: people at {self.levels.place(row, column)} have no way {where_to}. {reason}."
+            f"groups.{group.name}: people at {self.levels.place(row, column)} have no way {where_to}. "
+            f"{reason}. {cure}."
         )
 
     def what_traps(self, index: int, leg: int, cell: tuple[int, int]) -> str:

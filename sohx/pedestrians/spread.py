@@ -15,7 +15,7 @@ from sohx.keys.kinds import A_TABLE, either
 from sohx.keys.schema import table_schema
 
 #: The ways in which each distribution can be given.
-_FORMS = {
+_FORMS: dict[str, list[tuple[str, ...]]] = {
     "uniform": [()],
     "normal": [("mean", "sd")],
     "lognormal": [("mean", "sd"), ("mu", "sigma")],

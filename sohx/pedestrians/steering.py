@@ -135,7 +135,7 @@ class Steering:
                 way.follow_doors(self._doors)
 
     def _density(self, cell: Cell, cohorts: list[int]) -> Value:
-        return sum(read(cell, field) for cohort in cohorts for field in self.people.fields(cohort))
+        return sum(cell[field] for cohort in cohorts for field in self.people.fields(cohort))
 
     def _perceive(self, cell: Cell) -> None:
         ways, elapsed = self._ways, read(cell, self._share)

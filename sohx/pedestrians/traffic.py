@@ -28,7 +28,7 @@ class Traffic:
         self.turnover = Turnover(site, self.people, self.steering)
         parts = self.doors, self.people, self.steering, self.stairs, self.stops, self.turnover
         self._parts = [part for part in parts if part is not None]
-        self._delayed_at_first, self._shut_for_ever = self.people.delayed.copy(), frozenset[int]()
+        self._shut_for_ever = frozenset[int]()
 
     def prepare(self, time: float) -> None:
         """For the step from `time`."""
@@ -51,11 +51,8 @@ class Traffic:
 
     def gained(self) -> np.ndarray:
         """By cohort, the people who have joined its fluid, less those who have left it."""
-        set_off, off_stairs = (
-            self._delayed_at_first - self.people.delayed,
-            self.stairs.gained if self.stairs else 0,
-        )
-        return self.turnover.entered - self.turnover.exited + set_off + off_stairs + self.stops.gained()
+        came = self.turnover.entered + self.people.set_off + (self.stairs.gained if self.stairs else 0)
+        return came - self.turnover.exited + self.stops.gained()
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         saved = {name: values for part in self._parts for name, values in part.checkpoint().items()}
@@ -82,6 +79,6 @@ class Traffic:
                 row, column = map(int, np.unravel_index(trapped.argmax(), trapped.shape))
                 warn(
                     f"at t = {time:.4g}, {trapped.sum():.3g} people of groups."
-                    f"{site.model.groups[cohort.group].name} near {site.levels.place(row, column)} lose their "
-                    f"last way out. {site.what_traps(cohort.group, cohort.leg, (row, column))}."
+                    f"{site.model.groups[cohort.group].name} near {site.levels.place(row, column)} lose "
+                    f"their last way out. {site.what_traps(cohort.group, cohort.leg, (row, column))}."
                 )

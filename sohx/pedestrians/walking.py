@@ -136,7 +136,7 @@ class Walking(Declared):
         if place.waiting is None:
             return wish
         # Those who wait drift to where the crowd is thinner.
-        downhill = sum(sight.gradient for sight in everyone) * (-_LOOKING_ROUND / (crowding + _FEW))
+        downhill: Value = sum(sight.gradient for sight in everyone) * (-_LOOKING_ROUND / (crowding + _FEW))
         return wish + place.waiting * (downhill * (forward / xp.sqrt(1 + dot(downhill, downhill))) - wish)
 
     def expected(self, xp: Any, crowding: Value, change: Value, wary: Value) -> Value:

@@ -13,7 +13,7 @@ Faces = Sequence[tuple[np.ndarray, np.ndarray]]  # by axis, the rows and columns
 
 
 class Shutters:
-    """Each shutter leaves its faces a share of their apertures. Make them before the solver, on a cut grid."""
+    """Each shutter leaves its faces a share of their apertures. Make them before the solver."""
 
     def __init__(self, domain: Any, shutters: Sequence[Faces]) -> None:
         self._axes = [_Axis(domain, axis, [faces[axis] for faces in shutters]) for axis in domain.axes]

@@ -12,7 +12,7 @@ from shapely.affinity import rotate
 import sohx
 from sohx import FloorPlan, Group, Pedestrians, Simulation, Walking
 from sohx.pedestrians.floorplan.streams import middle_of_floor, stream
-from sohx.pedestrians.room import Room
+from sohx.pedestrians.room import single_file, usable_floor
 from sohx.pedestrians.site import Site
 
 
@@ -66,12 +66,10 @@ def test_the_stream_takes_the_nearer_door_however_narrow(angle):
 @given(angle=st.floats(0, 360), width=st.floats(0.26, 1.2))
 def test_a_file_is_as_wide_as_shoulders(angle, width):
     site = site_of(box(0, 0, 6, width).union(box(6, -2, 9, 2)), box(8, -2, 9, 2), 0.1, angle)
-    room = Room(site)
-    assert at(site, room.usable(0, None), 3, width / 2, angle)[0] == pytest.approx(
-        max(0.45 / width, 1), rel=0.05
-    )
-    assert at(site, room.single_file, 3, width / 2, angle)[0] == (width < 0.9) or abs(width - 0.9) < 0.03
-    assert at(site, room.usable(0, None) + room.single_file, 7, 1.9, angle)[0] == 1
+    usable, files = usable_floor(site, 0, None), single_file(site)
+    assert at(site, usable, 3, width / 2, angle)[0] == pytest.approx(max(0.45 / width, 1), rel=0.05)
+    assert at(site, files, 3, width / 2, angle)[0] == (width < 0.9) or abs(width - 0.9) < 0.03
+    assert at(site, usable + files, 7, 1.9, angle)[0] == 1
 
 
 def test_a_seat_row_empties_at_the_flow_of_a_single_file():

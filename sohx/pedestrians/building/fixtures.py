@@ -14,7 +14,6 @@ from sohx.keys import REQUIRED, Declared, Kind, key
 from sohx.keys.kinds import A_LIST, FLAG, either, real
 from sohx.pedestrians.building.placed import AREA, LINE, NAME, NAMES, PLACED_LINE, Placed
 
-
 SPEED = real(above=0, at_most=15)
 _SAME_WIDTH = 0.02  # m, by which a flight's two lines may differ
 

@@ -70,8 +70,8 @@ def _under(door: Door, level: Level, doorways: Sequence[tuple[Level, Doorway]]) 
             del found[number]
         elif door.line.length < doorway.width - NARROWEST_GAP:
             raise InputError(
-                f"doors.{door.name}, {ends_of(door.line)}, covers only {door.line.length:.3g} m of an exit or "
-                f"a stair that is {doorway.width:.3g} m wide. Draw it over the whole width."
+                f"doors.{door.name}, {ends_of(door.line)}, covers only {door.line.length:.3g} m of an exit "
+                f"or a stair that is {doorway.width:.3g} m wide. Draw it over the whole width."
             )
     return list(found)
 

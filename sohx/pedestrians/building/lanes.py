@@ -48,8 +48,8 @@ def lay_lanes(stairs: Sequence[Stair], levels: Levels) -> list[Lane]:
         )
         if upper.level is lower.level and (len(levels) > 1 or np.intersect1d(upper.cells, lower.cells).size):
             raise InputError(
-                f"stairs.{stair.name} leads nowhere: both its ends are{upper.level.where or ' in one place'}. "
-                "Put them on two storeys."
+                f"stairs.{stair.name} leads nowhere: both its ends are"
+                f"{upper.level.where or ' in one place'}. Put them on two storeys."
             )
         lanes.append(Lane(stair, upper, lower, stair.speed_down, stair.one_way != "up"))
         lanes.append(Lane(stair, lower, upper, stair.speed_up, stair.one_way != "down"))

@@ -64,11 +64,11 @@ class Level:
             found.append((rows + self.rows.start, columns, signs[rows, columns]))
         return found
 
-    def require_gaps_unneeded(self, group: str, point: tuple[float, ...]) -> None:
+    def require_gaps_unneeded(self, group: str | None, point: tuple[float, ...]) -> None:
         """For people who cannot go on from a point: blame any gap there that the cells have closed."""
-        if isinstance(self.grid, PlanGrid) and (closure := self.grid.closure):
-            if closure.before.dwithin(person := shapely.Point(point), closure.spacing):
-                closure.require_unneeded(group, person)
+        closure = self.grid.closure if isinstance(self.grid, PlanGrid) else None
+        if closure and closure.before.dwithin(person := shapely.Point(point), closure.spacing):
+            closure.require_unneeded(str(group), person)
 
     def misses(self, key: str, line: Geometry) -> InputError:
         return InputError(

@@ -23,7 +23,7 @@ class Closure:
     after: Geometry
 
     def require_unneeded(self, name: str, person: Geometry) -> None:
-        """Refuse the closing of a gap that has cut a group's person, who cannot go on, off from other floor."""
+        """Refuse any gap whose closing has cut off a group's person, who cannot go on."""
         whole, room = (min(parts_of(floor), key=person.distance) for floor in (self.before, self.after))
         if room.distance(person) > self.spacing:  # the floor under them was lost
             room = whole

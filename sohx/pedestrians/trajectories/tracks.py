@@ -11,13 +11,13 @@ from sohx.arguments import number
 from sohx.errors import InputError, warn
 from sohx.inputs.limits import require_memory
 from sohx.keys import check_argument
-from sohx.pedestrians.results import VARIABLES
 from sohx.pedestrians.floorplan.cells import crosses
 from sohx.pedestrians.floorplan.messages import extent_of, place
 from sohx.pedestrians.floorplan.shapes import as_text, read_line, segments_of
 from sohx.pedestrians.group import Group
 from sohx.pedestrians.model import Pedestrians
 from sohx.pedestrians.recording import Moment
+from sohx.pedestrians.results import VARIABLES
 from sohx.pedestrians.site import survey
 from sohx.pedestrians.trajectories.spreading import Spreader
 from sohx.space.grid import Grid
