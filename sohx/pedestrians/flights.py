@@ -85,4 +85,5 @@ class Flights:
 
 def _admitted(sending: np.ndarray, supply: np.ndarray) -> np.ndarray:
     """The share that passes, the same for all cohorts."""
-    return 1 / np.maximum((sending / np.maximum(supply, _TINY)).sum(axis=0), 1.0)
+    share = 1 / np.maximum((sending / np.maximum(supply, _TINY)).sum(axis=0), 1.0)
+    return np.where(share > _TINY**0.5, share, 0.0)

@@ -10,7 +10,8 @@ from sohx.stencils.kernels import Cell
 from sohx.stencils.parts import Value
 from sohx.stencils.storage import Field, Parameter
 
-_FULLEST = 0.99  # of the limit, up to which people join those who walk
+#: Of the limit, up to which people join those who walk in a cell.
+FULLEST = 0.99
 
 
 class People:
@@ -80,10 +81,11 @@ class People:
     def _set_off(self, cell: Cell) -> None:
         """Those whose time has come start from rest, if the others leave them room."""
         xp = cell.xp
-        room = _FULLEST * self._model.pressure.limit - sum(cell[fields[0]] for fields in self.state.groups)
+        room = FULLEST * self._model.pressure.limit - sum(cell[fields[0]] for fields in self.state.groups)
         for cohort, still in self._still.items():
             due = cell[still] - cell[self._staying[cohort]] * cell[self._at_first[cohort]]
             going, rho = xp.maximum(xp.minimum(due, room), 0.0), self.state.groups[cohort][0]
-            cell[rho], cell[still], room = cell[rho] + going, cell[still] - going, room - going
-            cell.reduce(self._totals[f"still{cohort}"], cell[still] * self.domain.open_volume(cell))
+            staying, room = cell[still] - going, room - going
+            cell[rho], cell[still] = cell[rho] + going, staying
+            cell.reduce(self._totals[f"still{cohort}"], staying * self.domain.open_volume(cell))
             cell.reduce(self._totals[f"going{cohort}"], going * self.domain.open_volume(cell))

@@ -8,11 +8,11 @@ from sohx.models.state import State
 from sohx.pedestrians.building.lanes import Mouth
 from sohx.pedestrians.flights import Flights
 from sohx.pedestrians.floorplan.routes import exit_depth
+from sohx.pedestrians.people import FULLEST
 from sohx.pedestrians.site import Site
 from sohx.pedestrians.steering import Steering
+from sohx.pedestrians.walking import TRACE
 from sohx.space.picked import Picked
-
-_FULLEST = 0.9  # of the limit, up to which a mouth takes people from its stair
 
 
 class _Mouths:
@@ -61,7 +61,7 @@ class StairTraffic:
         rates = self._steering.lanes_taken()[:, starts.lane] * (self._speeds * dt / self._depths)
         leaving = rates / (1 + starts.by_cell(rates))[:, starts.cell]
         ready = starts.by_lane(leaving * (rho * self._areas)[:, starts.cell])
-        room = np.maximum(_FULLEST * self._site.model.pressure.limit - rho.sum(axis=0), 0) * self._areas
+        room = np.maximum(FULLEST * self._site.model.pressure.limit - rho.sum(axis=0), 0) * self._areas
         room = ends.cover * (room / np.maximum(ends.by_cell(ends.cover[None])[0], 1))[ends.cell]
         all_room, (most_on, most_off) = ends.by_lane(room), self._limits(door_limits) * dt
 
@@ -91,14 +91,16 @@ class StairTraffic:
         )
 
     def _floor_speeds(self) -> np.ndarray:
-        """By cohort and lane, the speed at which people walk away from its end."""
+        """By cohort and lane, the speed at which people walk off its end, or squeeze past those who wait."""
         ends, walking = self._ends, self._site.model.walking
-        crowding, weights = self._steering.crowding_at(self._picked), ends.cover * self._areas[ends.cell]
+        crowding, strangers = self._steering.crowding_at(self._picked)
         speeds = [
             walking.pace(np, crowding, cohort.walker, funnelled=funnelled.ravel()[self._cells])
             for cohort, funnelled in zip(self._site.cohorts, self._steering.funnels(), strict=True)
         ]
-        return ends.by_lane(np.array(speeds)[:, ends.cell] * weights) / ends.by_lane(weights)
+        speed = np.maximum(speeds, walking.squeeze_speed * strangers / (crowding + TRACE))
+        weights = ends.cover * self._areas[ends.cell]
+        return ends.by_lane(speed[:, ends.cell] * weights) / ends.by_lane(weights)
 
     def _limits(self, door_limits: np.ndarray) -> np.ndarray:
         """The people per second whom doors let on each lane, and off it."""

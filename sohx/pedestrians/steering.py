@@ -90,8 +90,13 @@ class Steering:
         """The perceived density of those who have another goal than a cohort."""
         return sum(cell[way.crowding] for way in self._ways if way.is_strange_to(self._way_of[cohort]))
 
-    def crowding_at(self, cells: Picked) -> np.ndarray:
-        return np.sum([cells.read(way.crowding) for way in self._ways], axis=0)
+    def crowding_at(self, cells: Picked) -> tuple[np.ndarray, np.ndarray]:
+        """The perceived density of everybody in some cells, and by cohort that of its `strangers`."""
+        crowding = np.array([cells.read(way.crowding) for way in self._ways])
+        strange = [
+            [way.is_strange_to(self._way_of[k]) for way in self._ways] for k in range(len(self.desired))
+        ]
+        return crowding.sum(axis=0), np.array([crowding[ways].sum(axis=0) for ways in np.array(strange)])
 
     def lanes_taken(self) -> np.ndarray:
         """As (cohort, lane)."""

@@ -1,5 +1,6 @@
 """People who reach a waypoint, wait there, and go on."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
@@ -9,6 +10,7 @@ from sohx.models.state import State
 from sohx.pedestrians.history import INTERVAL
 from sohx.pedestrians.site import Site
 from sohx.stencils.kernels import Cell
+from sohx.stencils.parts import Value
 from sohx.stencils.storage import Field, Parameter
 
 
@@ -74,7 +76,11 @@ class Stops:
             cell.reduce(self._totals[f"there{cohort}"], there * self.domain.open_volume(cell))
 
     def _pass_on(self, covers: Mapping[int, Field], cell: Cell) -> None:
-        for cohort, cover in reversed(list(covers.items())):  # so that nobody passes two in one step
+        changes: defaultdict[Field, Value] = defaultdict(float)
+        for cohort, cover in covers.items():
             for old, new in zip(*self.state.groups[cohort : cohort + 2], strict=True):
                 going = cell[cover] * cell[self._going[cohort]] * cell[old]
-                cell[old], cell[new] = cell[old] - going, cell[new] + going
+                changes[old] -= going
+                changes[new] += going
+        for field, change in changes.items():
+            cell[field] = cell[field] + change
