@@ -10,8 +10,10 @@ import numpy as np
 
 from sohx.pedestrians.building.lanes import Lane
 from sohx.pedestrians.cohorts import Cohort
+from sohx.pedestrians.room import SHOULDERS
 from sohx.pedestrians.walking import TRACE, Walker, Walking
 
+_EDGE = 0.15  # m: on each side of a stair, what people leave free by the SFPE handbook
 _TINY = 1e-200
 
 
@@ -21,7 +23,8 @@ class Flights:
     def __init__(
         self, lanes: Sequence[Lane], cohorts: Sequence[Cohort], walking: Walking, spacing: float
     ) -> None:
-        self._walking, self._widths = walking, np.array([lane.width for lane in lanes])
+        self._walking = walking
+        self._widths = np.array([max(lane.width - 2 * _EDGE, SHOULDERS) for lane in lanes])
         counts = np.array([max(1, int(lane.stair.length / spacing)) for lane in lanes])
         self._lane = np.repeat(np.arange(len(lanes)), counts)
         self._length = (np.array([lane.stair.length for lane in lanes]) / counts)[self._lane]

@@ -49,14 +49,16 @@ class Place(NamedTuple):
 class Walking(Declared):
     """How people walk. docs/pedestrians.md explains each term, and says which defaults are fitted."""
 
-    jam_density: float = key(4.25, "Where walking stops in an orderly queue", unit="1/m²", above=0)
-    headway: float = key(0.43, "Floor area needed for each m/s of speed", unit="m·s", above=0)
-    merging: float = key(0.22, "Share of the headway given up in a funnel", at_least=0, at_most=0.9)
-    look_ahead: float = key(0.55, "How far ahead the crowd is judged", unit="m", at_least=0)
-    anticipation: float = key(0.165, "The most that this changes the density felt", at_least=0, at_most=0.9)
+    jam_density: float = key(4.52, "Where walking stops in an orderly queue", unit="1/m²", above=0)
+    headway: float = key(0.428, "Floor area needed for each m/s of speed", unit="m·s", above=0)
+    merging: float = key(0.208, "Share of the headway given up in a funnel", at_least=0, at_most=0.9)
+    look_ahead: float = key(0.443, "How far ahead the crowd is judged", unit="m", at_least=0)
+    anticipation: float = key(0.201, "The most that this changes the density felt", at_least=0, at_most=0.9)
     spreading: float = key(0.4, "Side-step for each unit of density gradient", unit="m⁴/s", at_least=0)
-    avoidance: float = key(0.4, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0)
-    keep_right: float = key(3.0, "Side-step amid oncoming people; negative keeps left", unit="m/s")
+    avoidance: float = key(
+        0.179, "Side-step down the gradient of the oncoming share", unit="m²/s", at_least=0
+    )
+    keep_right: float = key(5.4, "Side-step amid oncoming people; negative keeps left", unit="m/s")
     side_speed: float = key(1.34, "The fastest side-step", unit="m/s", above=0)
 
     lane_keeping: float = key(1.0, "Share of the spreading lost when wary", at_least=0, at_most=1)
@@ -69,7 +71,7 @@ class Walking(Declared):
 
     wall_distance: float = key(0.0, "Kept from walls", unit="m", at_least=0, at_most=1)
     caution: float = key(0.0, "Share of the free speed lost when wary", at_least=0, at_most=0.9)
-    berth: float = key(0.28, "Share of headway added when wary", at_least=0)
+    berth: float = key(0.417, "Share of headway added when wary", at_least=0)
     sway: float = key(0.0, "Sideways diffusion, which limits how thin a lane gets", unit="m²/s", at_least=0)
 
     def __new__(cls, **given: Any) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
+from studies.validation import drill
 from studies.validation import experiments as lab
 from studies.validation.fitted import percent, replays, the_fit
 from studies.verification.markup import panels, picture, table
@@ -111,15 +112,29 @@ def bottlenecks(docs: Path) -> Iterator[str]:
     )
 
 
-def single_file(docs: Path) -> Iterator[str]:
-    yield "## Single file"
-    yield "These are speeds in m/s in a periodic passage, beside the band of RiMEA's test 16."
-    widths = (0.35, 0.55)
-    rows = [
-        [people, f"{low:.2f} to {high:.2f}", *(f"{lab.single_file(people, width):.2f}" for width in widths)]
-        for people, (low, high) in lab.SINGLE_FILE.items()
-    ]
-    yield table(["People per metre", "Measured", *(f"sohx, {width} m wide" for width in widths)], rows)
+def a_staircase_drill(docs: Path) -> Iterator[str]:
+    ds = drill.drill()
+    lag, out = abs(drill.lags(ds)).max(), ds["exited"].sum("group")
+    yield "## A staircase drill"
+    yield (
+        "In an office in Helsinki, people were timed as they came into a [staircase](buildings.md#stairs) of "
+        "six storeys, and as they left the building. sohx is given the first times and the default speeds, "
+        f"which are Fruin's. Its curve is nowhere more than {lag:.0f} s from the measured one, which is "
+        f"{lag / drill.DURATION:.0%} of the drill's {drill.DURATION} s; the target is 10%. The last person "
+        f"leaves at {float(ds.sohx.evacuation_time()):.0f} s. The curves are compared at equal shares, since "
+        f"{float(out[-1]):.0f} people were seen to come in and {drill.OUT[-1]} to leave."
+    )
+    figure, ax = panels(1, 1, (4.6, 3))
+    ax.plot(ds["time"], ds["entered"].sum("group"), color="grey", lw=0.8, label="came in, measured")
+    ax.plot(ds["time"], out, label="left, sohx")
+    ax.plot(drill.TIMES, drill.OUT, "ko", ms=3, label="left, measured")
+    ax.set(xlabel="time (s)", ylabel="people")
+    ax.legend()
+    yield saved(figure, docs, "drill", "People who have left in the drill, measured and simulated")
+    yield (
+        "No number was fitted to the drill, but it is not a blind test of the form of the law: the handbook's "
+        "free edges of 0.15 m were adopted with it in view. Without them the curve is up to 11% early."
+    )
 
 
 def lanes(docs: Path) -> Iterator[str]:
@@ -185,29 +200,12 @@ def what_must_not_matter(docs: Path) -> Iterator[str]:
 
 def plain_expectations(docs: Path) -> Iterator[str]:
     yield "## Plain expectations"
-    yield "Nothing was fitted to these. The corner runs on 40 cm cells."
-    four, two = (float(lab.hall(exits).sohx.evacuation_time()) for exits in (4, 2))
-    crowds = (0, 10, 50, 100)
-    times = ", ".join(f"{lab.transfer(oncoming):.0f}" for oncoming in crowds)
-    rows = [
-        ["One person walks 40 m at 1.33 m/s, from rest", f"{40 / 1.33:.1f} s", f"{lab.walk():.1f} s"],
-        [
-            "1,000 people leave a hall of 30 × 20 m by four doors of 1 m, then by two",
-            "twice the time",
-            f"{four:.0f} s, then {two:.0f} s",
-        ],
-        [
-            "100 people change rooms through a corridor of 2 × 10 m, against 0, 10, 50 and 100 others",
-            "ever slower, never locked",
-            f"{times} s",
-        ],
-        [
-            "500 people walk a corridor 20 m wide: 44 m straight on, round a corner, and 75.4 m straight on",
-            "the corner lies between",
-            ", ".join(f"{time:.0f}" for time in lab.round_a_corner()) + " s",
-        ],
-    ]
-    yield table(["Case", "Expected", "sohx"], rows)
+    times = ", ".join(f"{lab.transfer(oncoming):.0f}" for oncoming in (0, 10, 50, 100))
+    yield (
+        "Against 0, 10, 50 and 100 others, 100 people change rooms through a corridor of 2 × 10 m in "
+        f"{times} s. They should be ever slower, and never locked. Nothing was fitted to this, nor to "
+        "[RiMEA's tests](rimea.md), which hold more such expectations."
+    )
 
 
 def sources(docs: Path) -> Iterator[str]:
@@ -221,8 +219,8 @@ def sources(docs: Path) -> Iterator[str]:
         "OpenTraj and Handanhhhy/crowd-evacuation repositories. Door flows are as JuPedSim's validation "
         "suite tabulates them, from Müller (1981), Kretz (2006), Nagai (2006), Seyfried (2009), Daamen "
         "(2010) and Jülich's EG and AO series. That suite's AO flows run from the first person to the last, "
-        "and so are 7 to 19% below those on this page. The band for single file is from "
-        "jupedsim-web-community."
+        "and so are 7 to 19% below those on this page. The drill is that of Hostikka et al. "
+        "(2007), VTT Working Papers 85, with the times, curve and walls that the FDS+Evac guide gives."
     )
 
 
@@ -233,7 +231,7 @@ SECTIONS = (
     doors,
     bottlenecks,
     corridors,
-    single_file,
+    a_staircase_drill,
     lanes,
     what_must_not_matter,
     plain_expectations,

@@ -60,8 +60,8 @@ def test_a_full_stair_passes_its_capacity_at_any_angle(angle, spacing):
     shapes = box(0, -1, 4, 3), LineString([(4, 0.4), (4, 1.6)]), LineString([(0, -1), (0, 3)])
     room, mouth, way_out = (rotate(shape, angle, (0, 0)) for shape in shapes)
     grid = Building({"ground": room, "first": room}).grid(spacing)
-    ds = run([going("first", "ground", 45, way_out)], grid, stairs=[stair(mouth, mouth, length=2)])
-    assert float(ds.sohx.exit_flow()[0]) == pytest.approx(1.2 * capacity(0.65), rel=0.03)
+    ds = run([going("first", "ground", 35, way_out)], grid, stairs=[stair(mouth, mouth, length=2)])
+    assert float(ds.sohx.exit_flow()[0]) == pytest.approx((1.2 - 0.3) * capacity(0.65), rel=0.03)
 
 
 def tower(count):
@@ -101,7 +101,7 @@ def test_both_streams_get_on_at_a_landing():
     ds = run(groups, grid, 70, stairs=[], staircases=[Staircase(flight=1.5, **lines)])
     from_floor, from_above = (ds["exited"].sel(time=70) - ds["exited"].sel(time=40)).values
     assert 1 / 3 < from_floor / (from_floor + from_above) < 2 / 3
-    assert from_floor + from_above == pytest.approx(30 * 1.2 * capacity(0.65), rel=0.05)
+    assert from_floor + from_above == pytest.approx(30 * (1.2 - 0.3) * capacity(0.65), rel=0.05)
 
 
 def test_flights_and_an_exit_may_share_one_line():

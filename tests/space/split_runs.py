@@ -60,6 +60,11 @@ def scenarios():
     yield "carried limit", sohx.Euler(stiff), grid, sizes, {"backend": "numpy"}
     hall = sohx.load_case("bottleneck")
     yield "pedestrians", hall.model, hall.grid, hall.initial, {}
+    room, delay = "POLYGON ((0 0, 2 0, 2 6, 0 6, 0 0))", {"distribution": "uniform", "high": 0.3}
+    via = [{"shape": "POLYGON ((0 0, 2 0, 2 4, 0 4, 0 0))", "wait": 0.1}]
+    group = sohx.Group(density=2, exits="LINESTRING (0 6, 2 6)", delay=delay, via=via)
+    door = sohx.Door("LINESTRING (0 1, 2 5)", max_flow=0.1, open=[(0, False), (0.2, True)])
+    yield "doors", sohx.Pedestrians([group], doors=[door]), sohx.FloorPlan(room).grid(0.2), None, {}
 
 
 def main(path, *names):
@@ -78,7 +83,10 @@ def main(path, *names):
             for key, value in frames[0].items()
         } | {"settings": simulation.settings()}
 
+    room = "POLYGON ((0 0, 2 0, 2 6, 0 6, 0 0))"
+    walkers = sohx.Pedestrians([sohx.Group(people=1, direction=(1, 0))])
     faults = {
+        "storeys": lambda: sohx.Simulation(walkers, sohx.Building({"ground": room}).grid(0.2)),
         "flat": lambda: sohx.Simulation(sohx.SOH(), sohx.Grid(50), {"rho": 0.5, "theta": 0}),
         "input": lambda: sohx.Simulation(
             sohx.SOH(), sohx.Grid(4, 20), {"rho": lambda x, y: 2 * (y > 0.95), "theta": 0}

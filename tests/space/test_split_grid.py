@@ -40,7 +40,8 @@ def test_ranks_give_the_result_of_one_process(one_process, ranks, names, tmp_pat
             np.testing.assert_allclose(
                 results[name][key], expected[key], **tolerance, err_msg=f"{name}: {key}"
             )
-    for name, words in {"flat": "1D grid cannot be split", "input": "y = 0.975", "step": "y = 0.975"}.items():
+    refusals = {"flat": "1D grid cannot be split", "storeys": "storeys cannot be split"}
+    for name, words in (refusals | {"input": "y = 0.975", "step": "y = 0.975"}).items():
         assert errors[name] == [errors[name][0]] * ranks
         assert words in errors[name][0]
 

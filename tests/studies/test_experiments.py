@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sohx
+from studies.validation import drill
 from studies.validation import experiments as lab
 from studies.validation.fitted import REPORT
 
@@ -39,6 +40,11 @@ def test_a_crowd_uses_the_width_of_a_corner():
 def test_door_flow_does_not_jump_with_the_grid(depth):
     flows = [lab.door_flow(lab.door(0.9, depth=depth, spacing=0.2, shift=shift)) for shift in (0, 0.05, 0.13)]
     assert max(flows) / min(flows) < 1.05
+
+
+@pytest.mark.slow
+def test_the_staircase_drill():
+    assert abs(drill.lags(drill.drill())).max() < 0.1 * drill.DURATION
 
 
 def test_the_wide_gap():
