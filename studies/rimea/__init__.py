@@ -1,1 +1,1 @@
-"""The tests of the RiMEA guideline, as far as a fluid can take them."""
+"""The tests of the RiMEA guideline. `python -m studies.rimea` writes docs/rimea.md."""

@@ -157,7 +157,7 @@ def two_exits(reroute: bool) -> xr.Dataset:
 
 @cache
 def bottleneck(width: float, length: float, goal: float) -> xr.Dataset:
-    """Tests 12a, 12b and 12d. The goal is a strip across the second room, `goal` metres behind the passage."""
+    """Tests 12a, 12b and 12d. The goal is a strip across the room, `goal` metres behind the passage."""
     low, high, end = 5 - width / 2, 5 + width / 2, 10 + length
     floor = shapely.union_all([box(0, 0, 10, 10), box(10, low, end, high), box(end, 0, end + 10, 10)])
     group = sohx.Group(people=150, start=box(0, 0, 5, 10), exits=[box(end + goal, 0, end + goal + 0.2, 10)])
@@ -207,3 +207,9 @@ def two_routes(reroute: bool) -> xr.Dataset:
     lines = {"long": {"storey": "upper", "line": upright(15, 15, 20)}}
     model = sohx.Pedestrians([group], lines, stairs=stairs, reroute=reroute, stop_when_empty=True)
     return run(model, sohx.Building(storeys).grid(COARSE), 600, every=5)
+
+
+@cache
+def file_speed(people_per_metre: float, width: float) -> float:
+    """Test 16."""
+    return lab.single_file(people_per_metre, width)
