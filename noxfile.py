@@ -72,6 +72,7 @@ def benchmarks(session):
     session.install("-e", ".[test]")
     for name in ("published_scheme", "scaling", "bandwidth", "stiff_jam", "parallel", "footprint", "writing"):
         session.run("python", f"studies/benchmarks/{name}.py", *session.posargs)
+    session.run("python", "studies/benchmarks/office.py", *session.posargs)
     session.run("python", "studies/benchmarks/floor_plans.py")
 
 

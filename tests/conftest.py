@@ -1,5 +1,6 @@
 import gc
 import importlib.util
+import logging
 import os
 import sys
 from pathlib import Path
@@ -67,3 +68,20 @@ def baseline():
     module = sys.modules["baseline"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+@pytest.fixture(scope="module")
+def _thread_client():
+    from distributed import Client
+
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    small = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
+    with Client(**loopback, **small, set_as_default=False, silence_logs=logging.CRITICAL) as client:
+        yield client
+
+
+@pytest.fixture
+def thread_client(_thread_client, monkeypatch):
+    """A dask cluster within this process. It starts at once, and its worker sees what a test has patched."""
+    monkeypatch.setenv("SOHX_MPI", "0")  # members set it, and it must not outlast the test
+    return _thread_client

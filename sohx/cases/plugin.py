@@ -111,7 +111,7 @@ class Plugin:
     def preview(self, tables: dict[str, Any], scope: Scope) -> Any:
         """A Matplotlib figure of a case before its run, for `sohx plan`."""
         name = getattr(self.model, "name", None)
-        raise InputError(f"model.name is {name!r}, which has no plan to draw. This is for pedestrian cases.")
+        raise InputError(f"model.name is {name!r}, which has no plan to draw. Run it, and plot the result.")
 
     def remarks(self, grid: Any) -> list[str]:
         """Sentences that `sohx run` prints before it starts."""

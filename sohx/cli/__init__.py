@@ -20,7 +20,7 @@ COMMANDS = {
     "run": "run a case and write its frames to a store",
     "cases": "list the bundled cases, or print one to start from",
     "schema": "print the JSON Schema of case files, for an editor",
-    "plan": "draw the floors, exits and routes of a pedestrian case, before any run",
+    "plan": "draw the floors, exits and routes of a case, before any run",
     "info": "describe a store",
     "plot": "draw one frame of a store, or a measure over time",
     "movie": "make a GIF or an MP4 of a store",

@@ -1,4 +1,4 @@
-"""Draw a pedestrian case as sohx understands it: floor, closed gaps, exits, stairs, starts and routes."""
+"""Draw a building as sohx understands it: floor, closed gaps, exits, stairs, starts and routes."""
 
 import argparse
 

@@ -149,6 +149,11 @@ class Site:
                 level.require_gaps_unneeded(group.name, area.representative_point().coords[0])
             cover = level.cover(f"groups.{group.name}.{key}", area)
             if group.reachable_only and (reachable := cover * ~self.stranded(index)[level.rows]).any():
+                # People whom only the cells shut in are not among those that the user meant to leave out.
+                left_out = np.argwhere(cover > reachable)
+                _, one_per_room = np.unique(level.routes.regions()[*left_out.T], return_index=True)
+                for cell in left_out[one_per_room]:
+                    level.require_gaps_unneeded(group.name, level.cells.layout.centre(*cell))
                 cover = reachable
             yield level, area, cover
 

@@ -165,27 +165,21 @@ def diagram_on_stairs() -> Outcome:
 
 
 def choice_of_route() -> Outcome:
-    rows, flows = [], {}
+    rows = []
     for reroute, name in ROUTING.items():
         ds = setups.two_routes(reroute)
-        flows[reroute] = float(ds.sohx.mean_flow().squeeze())
+        flow = float(ds.sohx.mean_flow().squeeze())
         counts = ds["stair_count"].values[-1, 0], ds["crossed"].values[-1].sum()
         time = float(ds.sohx.evacuation_time())
-        rows.append([name, *(f"{n:.0f}" for n in counts), f"{flows[reroute]:.2f}", f"{time:.0f}"])
+        rows.append([name, *(f"{n:.0f}" for n in counts), f"{flow:.2f}", f"{time:.0f}"])
     header = ["Routes", "By the stairs", "By the corridor", "Flow in the corridor, 1/s", "Evacuation time, s"]
-    result = [table(header, rows)]
-    if flows[False] < flows[True] / 4:
-        result.append(
-            "The default's time is not plausible. Those who take the corridor gather where the two routes "
-            "part, and trickle into it although it is empty. This is a fault of the model."
-        )
     return Outcome(
         "14",
         "choice of route",
         "A hundred people can reach their exit by a corridor 5 m wide that makes a U on their own storey, or "
         "by a shorter way down a stair of 2 × 5 m, across 10 m of floor and up another. The cells are 40 cm.",
         "The guideline sets no criterion, and asks which way people take.",
-        result,
+        [table(header, rows)],
         None,
     )
 

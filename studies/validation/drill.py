@@ -65,7 +65,8 @@ def drill(spacing: float = 0.2) -> xr.Dataset:
 def lags(ds: xr.Dataset) -> np.ndarray:
     """For each measured count, how much later sohx has the same share of its people out.
 
-    Shares are compared, since 274 people were seen to come in and 281 to leave. The last half person ends both.
+    Shares are compared, since 274 people were seen to come in and 281 to leave.
+    The last half person ends both.
     """
     out = ds["exited"].sum("group").values
     counts = np.minimum(OUT / OUT[-1] * out[-1], out[-1] - 0.5)

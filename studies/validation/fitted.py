@@ -100,7 +100,7 @@ def the_fit(docs: Path) -> Iterator[str]:
     yield table(["Key", "Fitted", "95% interval"], rows)
     yield (
         f"The search {'had converged' if REPORT['converged'] else 'stopped at its limit'} after "
-        f"{REPORT['evaluations']} evaluations. The intervals come from leaving out whole series. They are wide "
-        "because the keys trade off against each other, so the data fix the predictions far better than any "
-        "one number."
+        f"{REPORT['evaluations']} evaluations. The intervals come from leaving out whole series. They are "
+        "wide because the keys trade off against each other, so the data fix the predictions far better than "
+        "any one number."
     )

@@ -84,7 +84,8 @@ def test_the_manuals_cases_pass(validator):
             document = tomllib.loads(snippet)
             if "runs" in document:  # a list of runs for a fit
                 continue
-            rest = {} if "model" in document else tomllib.loads(ROOM if page.stem == "pedestrians" else HERD)
+            base = ROOM if page.stem in ("pedestrians", "buildings", "importing") else HERD
+            rest = {} if "model" in document else tomllib.loads(base)
             validator.validate(rest | document)
             count += 1
     assert count >= 5

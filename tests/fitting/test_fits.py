@@ -76,13 +76,13 @@ def test_the_command_writes_a_case_that_runs_from_elsewhere(wave, measured, clie
 def test_a_stopped_fit_resumes_to_the_same_values(wave, measured, client, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     whole = sohx.fit(wave, measured, KAPPA, client=client)
-    with pytest.warns(RuntimeWarning, match="did not converge: it reached its limit of 4"):
-        part = sohx.fit(wave, measured, KAPPA, "out", client=client, max_evaluations=4)
-    assert not part.converged and part.report["runs_made"] == 4
+    with pytest.warns(RuntimeWarning, match="did not converge: it reached its limit of 3"):
+        part = sohx.fit(wave, measured, KAPPA, "out", client=client, max_evaluations=3)
+    assert not part.converged and part.report["runs_made"] == 3
     next(Path("out/wave-fit.runs").glob("*.npz")).write_bytes(b"PK damaged")
     rest = sohx.fit(wave, measured, KAPPA, "out", client=client, resume=True)
     assert rest.values == whole.values
-    assert (rest.report["runs_reused"], rest.report["runs_made"]) == (3, whole.report["runs_made"] - 3)
+    assert (rest.report["runs_reused"], rest.report["runs_made"]) == (2, whole.report["runs_made"] - 2)
     with pytest.raises(sohx.InputError, match="begun with other cases or data"):
         sohx.fit(wave, measured * 1.01, KAPPA, "out", client=client, resume=True)
 

@@ -34,7 +34,7 @@ def test_every_cell_of_a_finely_drawn_plan_has_its_own_area():
     grid = FloorPlan(floor).grid(0.125)
     x, y = np.meshgrid(grid.x_centres, grid.y_centres)
     shares = shapely.area(shapely.intersection(box_around(x, y, 0.125), floor)) / 0.125**2
-    np.testing.assert_allclose(grid.cells.volume, np.where(shares < 0.02, 0, shares), atol=1e-4)
+    np.testing.assert_allclose(grid.true_cells.volume, np.where(shares < 0.02, 0, shares), atol=1e-4)
 
 
 def box_around(x, y, side):

@@ -157,7 +157,7 @@ def test_a_storey_runs_as_it_would_alone():
 
 
 def everything():
-    names, grid, lines = tower(3)
+    _, grid, lines = tower(3)
     delay, speed = {"distribution": "uniform", "high": 6}, {"distribution": "normal", "mean": 1.3, "sd": 0.2}
     via = [on("1", box(0, 0, 2, 2)) | {"wait": 1.5}]
     groups = [going("2", "0", 12, delay=delay, via=via), going("1", "0", 20, speed=speed, speed_classes=2)]
@@ -260,3 +260,22 @@ def test_a_sweep_over_a_stair(case):
     ds = sohx.sweep(case, {"stairs.0.length": [3, 9.5]}, "sweep.zarr", workers=1)
     short, long = ds.sohx.evacuation_time().values
     assert long - short == pytest.approx(6.5 / 0.65, rel=0.1)
+
+
+@pytest.mark.parametrize("angle", [0, 20, 45])
+def test_a_near_stair_does_not_hold_back_those_whose_way_is_a_long_corridor(angle):
+    def turned(shape):
+        return rotate(shape, angle, (0, 0))
+
+    bend = turned(box(0, 0, 30, 20) - box(5, 0, 25, 15))
+    grid = Building({"first": bend, "ground": turned(box(10, 3, 20, 7))}).grid(0.4)
+    stairs = [
+        stair(*(turned(LineString([(x, 4), (x, 6)])) for x in ends), length=5) for ends in ((5, 10), (25, 20))
+    ]
+    group = going(
+        "first", "first", 40, turned(LineString([(27, 0), (29, 0)])), start=turned(box(0, 11, 5, 15))
+    )
+    lines = {"corridor": on("first", turned(LineString([(15, 15), (15, 20)])), "line")}
+    ds = run([group], grid, t_end=25, stairs=stairs, lines=lines)
+    # The farthest start is 17 m from the line, and 40 people pass a corridor of 5 m in about 6 s.
+    assert float(ds["crossed"][-1].sum()) > 38

@@ -47,15 +47,18 @@ def stream(
     cells = np.flatnonzero(np.isfinite(distance))
     neighbours, way = _among(routes, cells), shortest.reshape(2, -1)[:, cells]
     areas, cover = routes.areas.ravel()[cells], exits.ravel()[cells]
-    widths = np.where((neighbours < 0) | _watersheds(neighbours, way), 0, routes.widths[cells])
+    widths = np.where(neighbours < 0, 0, routes.widths[cells])
+    widths *= _drained(
+        neighbours, (widths > 0) & ~_watersheds(neighbours, way), distance.ravel()[cells], cover
+    )
     with np.errstate(divide="ignore"):
         drain = areas / (min(routes.spacing) * exit_depth(cover, min(routes.spacing)))
     potential = _potential(neighbours, widths, areas, drain, routes.spacing)
     outflow = widths / np.repeat(routes.spacing, 2) * (potential[:, None] - potential[neighbours])
     flow = _Flow(potential, outflow, (_OUTWARDS @ outflow.T) / np.maximum(abs(_OUTWARDS) @ widths.T, _TINY))
 
-    # Nobody walks away from the exit, and within it there is no stream to follow.
-    heading = flow.flux - np.minimum((flow.flux * way).sum(axis=0), 0) * way
+    # Where the flow runs round the end of a watershed and away from the exit, people take its mirror image.
+    heading = flow.flux - 2 * np.minimum((flow.flux * way).sum(axis=0), 0) * way
     length = np.hypot(*heading)
     follows = (cover == 0) & (length > 1e-6 * np.hypot(*flow.flux))
     found = Stream(shortest.copy(), np.ones(distance.shape))
@@ -85,14 +88,31 @@ def _among(routes: Routes, cells: np.ndarray) -> np.ndarray:
 
 
 def _watersheds(neighbours: np.ndarray, way: np.ndarray) -> np.ndarray:
-    """For each side of each cell, whether the shortest ways part there. None cuts a cell's main way out."""
+    """For each side of each cell, whether the shortest ways part there."""
     change = np.where(neighbours < 0, 0, way[:, neighbours] - way[:, :, None])
     divergence = (change * _OUTWARDS[:, None]).sum(axis=(0, 2))
-    parting = (np.hypot(*change) > _PARTING) & (divergence[:, None] + divergence[neighbours] > 0)
-    is_main = (np.argmax(way.T @ _OUTWARDS, axis=1)[:, None] == np.arange(4)) & np.any(
-        way.T, 1, keepdims=True
-    )
-    return parting & ~is_main & ~is_main[neighbours, np.arange(4) ^ 1]
+    return (np.hypot(*change) > _PARTING) & (divergence[:, None] + divergence[neighbours] > 0)
+
+
+def _drained(
+    neighbours: np.ndarray, joined: np.ndarray, distance: np.ndarray, exits: np.ndarray
+) -> np.ndarray:
+    """The sides that are `joined`, and one more for each pocket that watersheds cut off from every exit.
+
+    A second one would be a leak, through which one exit could draw all of another's stream.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    cell, side = np.nonzero(joined)
+    links = coo_array((joined[cell, side], (cell, neighbours[cell, side])), (len(distance),) * 2)
+    _, basin = csgraph.connected_components(links, directed=False)
+    in_pockets = np.flatnonzero(~np.isin(basin, basin[exits > 0]))
+    in_pockets = in_pockets[np.argsort(distance[in_pockets], kind="stable")]
+    lowest = in_pockets[np.unique(basin[in_pockets], return_index=True)[1]]
+    downhill = np.argmin(np.where(neighbours[lowest] < 0, np.inf, distance[neighbours[lowest]]), axis=1)
+    joined = joined.copy()
+    joined[lowest, downhill] = joined[neighbours[lowest, downhill], downhill ^ 1] = True
+    return joined
 
 
 def _potential(
