@@ -295,3 +295,14 @@ def test_a_case_names_the_columns(read, tmp_path):
         'columns = ["frame", "id", "x", "y"] }\ngroups = [{ direction = [1, 0] }]'
     )
     assert sohx.load_case(tmp_path / "case.toml").initial["rho"].sum() * 0.01 == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("delimiter", "note"), [(",", "a;b"), (",", "a|b"), (" ", "a;b"), ("|", "a;b")])
+def test_another_delimiter_in_the_first_rows_text_loses_no_row(tmp_path, delimiter, note):
+    rows = [["id", "frame", "x", "y", "note"], ["1", "0", "0.5", "2.0", note]]
+    rows += [["1", str(frame), str(0.5 + 0.1 * frame), "2.0", "none"] for frame in (1, 2, 3)]
+    (path := tmp_path / "walks.csv").write_text("\n".join(map(delimiter.join, rows)))
+    walks = sohx.read_trajectories(path, frame_rate=10, unit="m")
+    assert walks.crossing_times("LINESTRING (0.55 0, 0.55 4)") == pytest.approx(
+        [0.1]
+    )  # the first frame beyond

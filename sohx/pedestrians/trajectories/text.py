@@ -109,9 +109,10 @@ def _is_row(line: str) -> bool:
 
 
 def _delimiter(row: str) -> str | None:
-    """None stands for spaces and tabs."""
+    """The one that lays bare the most numbers, as text may hold another. None stands for spaces and tabs."""
     bare = re.sub(r'"[^"]*"', "0", row)
-    return next((mark for mark in ";|" if mark in bare), "," if re.match(r"[^,\s]*\s*,", bare) else None)
+    candidates = [mark for mark in ";|" if mark in bare] + [","] * bool(re.match(r"[^,\s]*\s*,", bare))
+    return max([*candidates, None], key=lambda mark: sum(map(is_numeric, _cells(bare, mark))))
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
