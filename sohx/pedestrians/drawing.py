@@ -74,7 +74,7 @@ def draw_label(ax: Axes, text: str, shape: shapely.Geometry, floor: shapely.Geom
         va="top" if high else "bottom",
         color="white",
         fontsize="x-small",
-        path_effects=_HALO,
+        bbox={"boxstyle": "round,pad=0.2", "facecolor": "#1b1b1b", "edgecolor": "none", "alpha": 0.75},
         zorder=5,
         **PLAIN,
     )

@@ -22,7 +22,7 @@ def exits(docs: Path) -> str:
 
 def rooms(docs: Path) -> str:
     ds = setups.three_rooms()
-    figure, (plan, ax) = panels(1, 2, (4.4, 3.2))
+    figure, (plan, ax) = panels(1, 2, (5.2, 3.8))
     ds.sohx.plot("density", time=30, ax=plan, arrows=False)
     first, second = ds["crossed"].sum("group").transpose("line", "time").values
     ax.plot(ds["time"], ds["inside"].values[0].sum() - first, label="first room")

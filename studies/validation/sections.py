@@ -119,8 +119,9 @@ def a_staircase_drill(docs: Path) -> Iterator[str]:
     yield (
         "In an office in Helsinki, people were timed as they came into a [staircase](buildings.md#stairs) of "
         "six storeys, and as they left the building. sohx is given the first times and the default speeds, "
-        f"which are Fruin's. Its curve is nowhere more than {lag:.0f} s from the measured one, which is "
-        f"{lag / drill.DURATION:.1%} of the drill's {drill.DURATION} s; the target is 10%. The last person "
+        f"which are Fruin's. Its curve is nowhere more than {lag:.1f} s from the measured one, which is "
+        f"{lag / drill.DURATION:.2%} of the drill's {drill.DURATION} s, and so "
+        f"{'meets' if lag <= 0.1 * drill.DURATION else 'misses'} the target of 10%. The last person "
         f"leaves at {float(ds.sohx.evacuation_time()):.0f} s. The curves are compared at equal shares, since "
         f"{float(out[-1]):.0f} people were seen to come in and {drill.OUT[-1]} to leave."
     )
@@ -132,6 +133,7 @@ def a_staircase_drill(docs: Path) -> Iterator[str]:
     ax.legend()
     yield saved(figure, docs, "drill", "People who have left in the drill, measured and simulated")
     yield (
+        "sohx runs ahead while the stairs are full, so its stairs pass more than these did. "
         "No number was fitted to the drill, but it is not a blind test of the form of the law: the "
         "handbook's free edges of 0.15 m were adopted with it in view. Without them the curve is up to 11% "
         "early."

@@ -44,7 +44,7 @@ class PlanOptions:
         "WKT text, or the path of a WKT, PNG, DXF or XML file",
         kind=Kind("text", {"type": "string"}),
     )
-    spacing: float = key(0.1, "The side of a cell. The model is tested from 0.05 to 0.2", unit="m", above=0)
+    spacing: float = key(0.1, "The side of a cell. The model is tested from 0.1 to 0.4", unit="m", above=0)
     boundary: Any = key(
         "wall",
         "As for any grid, but a side left out is a wall. Who crosses an `outflow` side has left",
