@@ -201,6 +201,7 @@ def test_a_grid_survives_pickling():
         ("event.png", 0.02, (18.2, 35, 19.4, 35.4)),
     ],
 )
+@pytest.mark.slow
 def test_other_people_s_plans_empty(name, pixel_size, exit_area):
     group = Group(people=20, exits=[box(*exit_area)], reachable_only=pixel_size is not None)
     grid = FloorPlan(PLANS / name, pixel_size=pixel_size).grid(0.25)

@@ -82,6 +82,7 @@ def test_nobody_is_lost_on_the_way_up_or_down(backend):
     assert ds["on_stairs"][-1].sum("stair").min() > 0.5
 
 
+@pytest.mark.slow
 def test_people_who_meet_on_stairs_all_arrive():
     names, grid, lines = tower(3)
     groups = [going(names[1:], "0", 12, name="down"), going("0", "2", 20, name="up")]

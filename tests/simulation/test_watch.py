@@ -280,6 +280,7 @@ def test_looks_are_rare(monkeypatch, landing):
     assert looks == [0, 1, 8, 16, 32, 64, 128, 256, *([384, 512] if landing else [512])]
 
 
+@pytest.mark.slow
 def test_ranks_watch_the_whole_grid_together():
     script = Path(__file__).with_name("watched_ranks.py")
     subprocess.run([*launcher(2), sys.executable, script], check=True, timeout=120)

@@ -41,12 +41,14 @@ def test_single_file_keeps_within_the_measured_band(width):
         assert slowest < lab.single_file(line_density, width) < fastest
 
 
+@pytest.mark.slow
 def test_a_crowd_uses_the_width_of_a_corner():
     inner, corner, outer = lab.round_a_corner(spacing=0.5)
     assert inner < corner < outer
 
 
 @pytest.mark.parametrize("depth", [0.02, 0.5])
+@pytest.mark.slow
 def test_door_flow_does_not_jump_with_the_grid(depth):
     flows = [lab.door_flow(lab.door(0.9, depth=depth, spacing=0.2, shift=shift)) for shift in (0, 0.05, 0.13)]
     assert max(flows) / min(flows) < 1.05
@@ -109,11 +111,13 @@ def test_a_lone_walker_keeps_the_free_speed(speed):
     assert lab.walk(speed) == pytest.approx(40 / speed, rel=0.02)
 
 
+@pytest.mark.slow
 def test_half_the_exits_take_twice_the_time():
     four, two = (float(lab.hall(exits, spacing=0.25, people=500).sohx.evacuation_time()) for exits in (4, 2))
     assert two / four == pytest.approx(2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_counterflow_slows_a_transfer_but_never_locks_it():
     alone, some, as_many = (lab.transfer(oncoming, spacing=0.25) for oncoming in (0, 10, 100))
     assert 1.1 * alone < some < as_many < 6 * alone
