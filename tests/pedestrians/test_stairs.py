@@ -258,8 +258,9 @@ def test_the_routes_of_a_plan_end_at_the_stair_and_the_exit():
 
 @pytest.mark.slow
 def test_a_sweep_over_a_stair(case):
-    ds = sohx.sweep(case, {"stairs.0.length": [3, 9.5]}, "sweep.zarr", workers=1)
-    short, long = ds.sohx.evacuation_time().values
+    alone = {"groups.0.people": [1]}  # a crowd is slower than the stair's free speed
+    ds = sohx.sweep(case, {"stairs.0.length": [3, 9.5]} | alone, "sweep.zarr", workers=1)
+    short, long = ds.sohx.evacuation_time().values.ravel()
     assert long - short == pytest.approx(6.5 / 0.65, rel=0.1)
 
 
