@@ -35,6 +35,10 @@ class Steering:
         self.desired = [(domain.field(), domain.field()) for _ in site.cohorts]
         self._ways = ways_of(site, domain)
         self._way_of = {cohort: way for way in self._ways for cohort in way.cohorts}
+        self._strange_ways = [
+            np.flatnonzero([way.is_strange_to(self._way_of[cohort]) for way in self._ways])
+            for cohort in range(len(site.cohorts))
+        ]
         self._lay_out()
         self._rerouted, self._jams = -math.inf, Jams(np.ones(domain.points.shape), np.ones(len(site.lanes)))
         self._doors = site.wayfinder.doors_at(0.0)
@@ -88,15 +92,12 @@ class Steering:
 
     def strangers(self, cohort: int, cell: Cell) -> Value:
         """The perceived density of those who have another goal than a cohort."""
-        return sum(cell[way.crowding] for way in self._ways if way.is_strange_to(self._way_of[cohort]))
+        return sum(cell[self._ways[number].crowding] for number in self._strange_ways[cohort])
 
     def crowding_at(self, cells: Picked) -> tuple[np.ndarray, np.ndarray]:
         """The perceived density of everybody in some cells, and by cohort that of its `strangers`."""
         crowding = np.array([cells.read(way.crowding) for way in self._ways])
-        strange = [
-            [way.is_strange_to(self._way_of[k]) for way in self._ways] for k in range(len(self.desired))
-        ]
-        return crowding.sum(axis=0), np.array([crowding[ways].sum(axis=0) for ways in np.array(strange)])
+        return crowding.sum(axis=0), np.array([crowding[ways].sum(axis=0) for ways in self._strange_ways])
 
     def lanes_taken(self) -> np.ndarray:
         """As (cohort, lane)."""

@@ -46,15 +46,7 @@ class Routes:
 
     def regions(self) -> np.ndarray:
         """For each cell, the lowest flat index among the cells it can reach, or −1 in a wall."""
-        label = np.arange(self._open.size)
-        cell, side = np.nonzero(self.neighbours >= 0)
-        other = self.neighbours[cell, side]
-        while (apart := label[cell] != label[other]).any():
-            cell, other = cell[apart], other[apart]
-            np.minimum.at(label, label[cell], label[other])
-            while ((shortcut := label[label]) != label).any():
-                label = shortcut
-        return np.where(self._open, label.reshape(self.shape), -1)
+        return np.where(self._open, connected(self.neighbours).reshape(self.shape), -1)
 
     def towards(self, cover: np.ndarray, slowness: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The distance to the cells that an exit covers, and the unit direction there as (2, y, x).
@@ -75,6 +67,19 @@ class Routes:
         descent = march(distance, self.neighbours, self._lengths, cost)
         direction = descent / np.maximum(np.hypot(*descent), 1e-300)
         return distance.reshape(self.shape), direction.reshape(2, *self.shape)
+
+
+def connected(neighbours: np.ndarray) -> np.ndarray:
+    """For each cell, the lowest index among those it can reach. A side with no neighbour holds −1."""
+    label = np.arange(len(neighbours))
+    cell, side = np.nonzero(neighbours >= 0)
+    other = neighbours[cell, side]
+    while (apart := label[cell] != label[other]).any():
+        cell, other = cell[apart], other[apart]
+        np.minimum.at(label, label[cell], label[other])
+        while ((shortcut := label[label]) != label).any():
+            label = shortcut
+    return label
 
 
 def exit_depth(cover: np.ndarray, spacing: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sohx.backends.native.compiler import compile_routine
-from sohx.pedestrians.floorplan.routes import Routes, exit_depth
+from sohx.pedestrians.floorplan.routes import Routes, connected, exit_depth
 
 _PARTING = 0.5  # how far the unit headings of two neighbours must differ for a watershed to lie between
 _TAPER = 1 / 15  # per metre: a stream that narrows more slowly than this counts as straight
@@ -47,10 +47,8 @@ def stream(
     cells = np.flatnonzero(np.isfinite(distance))
     neighbours, way = _among(routes, cells), shortest.reshape(2, -1)[:, cells]
     areas, cover = routes.areas.ravel()[cells], exits.ravel()[cells]
-    widths = np.where(neighbours < 0, 0, routes.widths[cells])
-    widths *= _drained(
-        neighbours, (widths > 0) & ~_watersheds(neighbours, way), distance.ravel()[cells], cover
-    )
+    joined = (neighbours >= 0) & ~_watersheds(neighbours, way)
+    widths = routes.widths[cells] * _drained(neighbours, joined, distance.ravel()[cells], cover)
     with np.errstate(divide="ignore"):
         drain = areas / (min(routes.spacing) * exit_depth(cover, min(routes.spacing)))
     potential = _potential(neighbours, widths, areas, drain, routes.spacing)
@@ -101,11 +99,7 @@ def _drained(
 
     A second one would be a leak, through which one exit could draw all of another's stream.
     """
-    from scipy.sparse import coo_array, csgraph
-
-    cell, side = np.nonzero(joined)
-    links = coo_array((joined[cell, side], (cell, neighbours[cell, side])), (len(distance),) * 2)
-    _, basin = csgraph.connected_components(links, directed=False)
+    basin = connected(np.where(joined, neighbours, -1))
     in_pockets = np.flatnonzero(~np.isin(basin, basin[exits > 0]))
     in_pockets = in_pockets[np.argsort(distance[in_pockets], kind="stable")]
     lowest = in_pockets[np.unique(basin[in_pockets], return_index=True)[1]]
