@@ -303,6 +303,5 @@ def test_another_delimiter_in_the_first_rows_text_loses_no_row(tmp_path, delimit
     rows += [["1", str(frame), str(0.5 + 0.1 * frame), "2.0", "none"] for frame in (1, 2, 3)]
     (path := tmp_path / "walks.csv").write_text("\n".join(map(delimiter.join, rows)))
     walks = sohx.read_trajectories(path, frame_rate=10, unit="m")
-    assert walks.crossing_times("LINESTRING (0.55 0, 0.55 4)") == pytest.approx(
-        [0.1]
-    )  # the first frame beyond
+    # A crossing is timed at the first frame beyond the line.
+    assert walks.crossing_times("LINESTRING (0.55 0, 0.55 4)") == pytest.approx([0.1])

@@ -258,7 +258,6 @@ def test_a_scheduler_that_does_not_answer(case, path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks at process groups and their sockets")
 @pytest.mark.parametrize("stop", ["ctrl-c", slow("kill")])
-@pytest.mark.slow
 def test_the_local_cluster_stays_on_loopback_and_ends_with_its_driver(case, path, stop):
     arguments = [
         "--vary",
